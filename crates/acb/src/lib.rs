@@ -1,0 +1,1 @@
+//! Adabas control blocks, buffer descriptions, response codes and ADATCP frames.

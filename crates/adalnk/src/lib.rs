@@ -1,0 +1,1 @@
+//! The link library: an ADATCP client for Rust, C and COBOL programs.

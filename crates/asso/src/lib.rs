@@ -1,0 +1,1 @@
+//! The Associator: inverted-list B+trees and ISN sets.

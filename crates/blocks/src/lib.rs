@@ -1,0 +1,1 @@
+//! Checksummed blocks behind a bounded buffer pool, with shadow-paged checkpoints.

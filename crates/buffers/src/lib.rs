@@ -1,0 +1,1 @@
+//! The languages of Adabas: field definitions, values, format and search buffers.

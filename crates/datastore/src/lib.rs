@@ -1,0 +1,1 @@
+//! Data Storage: compressed records, format plans, slotted blocks and large objects.

@@ -1,0 +1,1 @@
+//! Typed records, searches and transactions over any Adabas direct call.
