@@ -140,6 +140,13 @@ impl Acbx {
         self.additions2 = [first[0], first[1], subcode[0], subcode[1]];
     }
 
+    /// Ends a call that never reached a database: reports `fault` and blanks the password.
+    pub fn refuse(&mut self, fault: Fault) -> Response {
+        self.set_fault(fault);
+        self.additions3 = [self.charset().blank(); 8];
+        fault.response()
+    }
+
     /// What the response and error fields report; `None` after response 0.
     #[inline]
     pub fn fault(&self) -> Option<Fault> {

@@ -49,7 +49,10 @@ const SYNTAX: Subcodes = &[
     (11, "an index is not valid"),
     (12, "a number is missing or too big"),
     (13, "a LOB segment is not valid"),
+    (14, "a length indicator (L) is not valid"),
+    (15, "a daylight saving indicator (D) is not valid"),
     (16, "a date-time mask is not valid"),
+    (17, "a LOB segment has an index range"),
 ];
 
 responses! {
@@ -133,10 +136,23 @@ responses! {
         (5, "no field is named"),
         (6, "a multiple-value field is used wrongly"),
         (7, "the field of an L9 is not a descriptor"),
+        (8, "D, L, * or a date-time mask is used wrongly"),
+        (9, "an LA or LB field cannot take this index"),
+        (10, "an L9 cannot use LB fields, L or *"),
         (11, "L and * need an LA or LB field"),
+        (12, "a series cannot include an LA or LB field"),
+        (18, "D needs a field with a time zone"),
+        (22, "D must have length 2 and format F"),
+        (23, "L must have length 4 and format B"),
         (24, "a phonetic, collation or hyperdescriptor cannot be read"),
+        (26, "a date-time mask needs format B, F, P or U"),
         (30, "the field has no date-time mask"),
+        (31, "a segment cannot be combined with D, L or *"),
         (32, "a segment needs an LB field"),
+        (33, "only one segment may start at *"),
+        (34, "a segment cannot have a length or format override"),
+        (35, "the start or length of a segment is not valid"),
+        (36, "the two lengths of a segment differ"),
     ];
     42 FORMAT_TOO_BIG "the parsed format is too big" &[];
     43 DESCRIPTORS_DISAGREE "the buffers of an L9 name different descriptors" &[];
@@ -147,6 +163,11 @@ responses! {
         (4, "the stored format is for L9 only"),
         (5, "the format of an L9 may name only its descriptor"),
         (6, "a fixed-point length is not valid"),
+        (7, "a condition cannot be used with several format buffers"),
+        (8, "the stored format has another number of buffers"),
+        (9, "there is no format buffer"),
+        (10, "an NC field with an S indicator is named twice"),
+        (12, "option L needs a segment that starts at *"),
         (13, "option T needs a timestamp field in the format"),
     ];
     45 COUNT_OVERFLOW "index N would add one value or occurrence too many" &[];
@@ -161,7 +182,10 @@ responses! {
     51 OPEN_INVALID "the record buffer of OP holds a value that is not valid" &[];
     52 VALUE_INVALID "a value in the record or value buffer is not valid for its format" &[];
     53 RECORD_BUFFER_TOO_SHORT "a buffer is too short for its data" &[
+        (1, "the record buffer, at a variable-length field"),
         (2, "the ISN or multifetch buffer"),
+        (3, "the record buffer, at a group"),
+        (4, "the record buffer, at a field of length *"),
         (7, "one of several record buffers"),
     ];
     54 RECORD_BUFFER_TOO_LONG "the record buffer is too long for ET data or user data" &[];
@@ -183,6 +207,7 @@ responses! {
         (28, "the second is not valid"),
         (30, "the session has no time zone"),
         (31, "the daylight saving offset is not valid"),
+        (255, "it is too long for a variable-length field"),
     ];
     56 DESCRIPTOR_TOO_LONG "a descriptor value is too long" &[];
     57 DESCRIPTOR_NOT_FOUND "the descriptor of an L9 does not exist" &[];
@@ -272,6 +297,13 @@ impl Response {
     #[inline]
     pub const fn is_ok(self) -> bool {
         self.0 == 0
+    }
+
+    /// Whether the control block returns results: after 0, 1, 2 and 145. After any other response
+    /// it returns as it was sent, apart from the fault, the password and the cipher code.
+    #[inline]
+    pub const fn delivers_results(self) -> bool {
+        matches!(self.0, 0..=2 | 145)
     }
 
     /// What `subcode` adds to this response, if it is known.
