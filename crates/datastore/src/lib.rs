@@ -1,1 +1,9 @@
 //! Data Storage: compressed records, format plans, slotted blocks and large objects.
+
+mod error;
+mod lob;
+mod record;
+
+pub use error::{Malformed, RecordError};
+pub use lob::{Lob, LobSink, LobSource, MemoryLobs, lob_pieces, release_lobs};
+pub use record::{Layout, MAX_RECORD_LEN, RecordEditor, Value};
