@@ -64,4 +64,7 @@ pub trait DiskFile: Send + Sync + Debug {
 
     /// Makes the contents and the length durable.
     fn sync(&self) -> io::Result<()>;
+
+    /// Hints that earlier writes should start their way to the medium, so that a later sync is short.
+    fn start_writeback(&self) {}
 }

@@ -132,4 +132,13 @@ impl DiskFile for OsFile {
     fn sync(&self) -> io::Result<()> {
         self.0.sync_data()
     }
+
+    #[cfg(target_os = "linux")]
+    fn start_writeback(&self) {
+        use std::os::fd::AsRawFd;
+
+        // SAFETY: the descriptor is open for as long as `self` lives, and no memory is passed.
+        // The call waits for no write, so any failure is left for the next sync to report.
+        unsafe { libc::sync_file_range(self.0.as_raw_fd(), 0, 0, libc::SYNC_FILE_RANGE_WRITE) };
+    }
 }

@@ -1,0 +1,118 @@
+//! A checkpoint: spaces are frozen one by one, written beside their old copies, and made current
+//! together by a new root.
+//!
+//! Invariant: until the root is switched, nothing that the last checkpoint names is overwritten. So a
+//! checkpoint can fail or be dropped at any step, and the next one takes over its changes.
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::sync::Arc;
+
+use crate::image::Image;
+use crate::pool::FrozenSpace;
+use crate::{Result, Space, SpaceId, Store};
+
+/// The most that is written in one go. It bounds the staging buffer and the time under the pool's lock.
+const BATCH_BYTES: usize = 512 << 10;
+
+/// A checkpoint under way. Dropping it without [`commit`](Self::commit) changes nothing.
+#[must_use]
+pub struct Checkpoint {
+    store: Store,
+    spaces: BTreeMap<u32, FrozenSpace>,
+}
+
+impl Checkpoint {
+    pub(crate) fn begin(store: Store) -> Self {
+        let mut registry = store.0.registry.lock();
+        store.0.checkpoint_ended.wait_while(&mut registry, |registry| registry.checkpointing);
+        registry.checkpointing = true;
+        drop(registry);
+        Self { store, spaces: BTreeMap::new() }
+    }
+
+    /// Freezes the space as it is now. That takes no I/O and copies no block, and the space can be
+    /// changed or dropped right afterwards. A space that is left out does not exist after restart.
+    ///
+    /// # Panics
+    /// If the space belongs to another store.
+    pub fn include(&mut self, space: &Space) -> SpaceId {
+        assert!(Arc::ptr_eq(&self.store.0, &space.store.0), "the space belongs to another store");
+        let id = space.id();
+        self.store.pool().freeze(id.get(), self.spaces.entry(id.get()).or_default());
+        id
+    }
+
+    /// Writes the included spaces and `catalog`, and makes them what the store opens with.
+    ///
+    /// After [`Stopped`](crate::StorageError::Stopped), a restart finds this checkpoint or the one
+    /// before. After any other error it finds the one before, and the store goes on working.
+    pub fn commit(mut self, catalog: &[u8]) -> Result<()> {
+        let image = Arc::new(self.write(catalog)?);
+        for (&space, map) in &image.spaces {
+            self.store.pool().rebase(space, map);
+        }
+        self.spaces.clear();
+        // Dropping the old image frees its blocks, which is better done without the registry's lock.
+        let _old = self.store.update_registry(|registry| {
+            (std::mem::replace(&mut registry.last, image), std::mem::take(&mut registry.unopened))
+        });
+        Ok(())
+    }
+
+    fn write(&mut self, catalog: &[u8]) -> Result<Image> {
+        let pool = self.store.pool();
+        let container = &pool.container;
+        let slice_bytes = self.store.0.sync_slice_bytes;
+        let batch_blocks = (BATCH_BYTES.min(slice_bytes) / container.block_size).max(1);
+        let mut image = Image { catalog: catalog.to_vec(), ..Image::default() };
+        let mut unsynced_bytes = 0;
+        for (&space, frozen) in &mut self.spaces {
+            // In RABN order, so that a scan reads the container forwards. The sort is stable: of a
+            // space included twice, the later state is applied last.
+            frozen.changes.sort_by_key(|&(rabn, _)| rabn);
+            frozen.changes.dedup();
+            let mut changes = Vec::with_capacity(frozen.changes.len());
+            for batch in frozen.changes.chunks(batch_blocks) {
+                if unsynced_bytes >= slice_bytes {
+                    container.sync()?;
+                    unsynced_bytes = 0;
+                }
+                let (stored, written) = pool.store_frozen(batch)?;
+                changes.extend(stored);
+                unsynced_bytes += written * container.block_size;
+                if written == batch_blocks {
+                    container.file.start_writeback();
+                }
+            }
+            let map = if changes.is_empty() {
+                Arc::clone(&frozen.base)
+            } else {
+                Arc::new(frozen.base.update(container, frozen.end, &changes)?)
+            };
+            image.spaces.insert(space, map);
+        }
+        let registry = self.store.0.registry.lock();
+        (image.generation, image.next_space) = (registry.last.generation + 1, registry.next_space);
+        drop(registry);
+        image.write(container)?.write(container)?;
+        Ok(image)
+    }
+}
+
+impl Drop for Checkpoint {
+    fn drop(&mut self) {
+        for (&space, frozen) in &self.spaces {
+            self.store.pool().give_back(space, frozen);
+        }
+        self.store.pool().thaw();
+        self.store.0.registry.lock().checkpointing = false;
+        self.store.0.checkpoint_ended.notify_one();
+    }
+}
+
+impl fmt::Debug for Checkpoint {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Checkpoint").field("spaces", &self.spaces.keys()).finish_non_exhaustive()
+    }
+}
