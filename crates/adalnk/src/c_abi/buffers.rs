@@ -56,7 +56,8 @@ impl Foreign {
         // SAFETY: the caller's promise.
         unsafe { set_received(pointer, 0) };
         let address = match abd.location {
-            b'I' | 0xC9 => std::ptr::with_exposed_provenance_mut(abd.address as usize),
+            // SAFETY: the caller's promise. A pointer of either width ends where the ABD does.
+            b'I' | 0xC9 => unsafe { pointer.add(1).cast::<*mut u8>().sub(1).read_unaligned() },
             0 | b' ' | 0x40 => pointer.cast::<u8>().wrapping_add(Abd::LENGTH),
             _ => return Err(Fault::new(Response::ABD_INVALID, 16)),
         };
