@@ -6,6 +6,7 @@ mod field_type;
 mod format_buffer;
 mod scanner;
 mod search_buffer;
+mod value;
 
 pub use encoding::{Dialect, Encoding, WideEncoding};
 pub use fdt::{
@@ -21,3 +22,5 @@ pub use format_buffer::{
 };
 pub use jiff::tz::TimeZone;
 pub use search_buffer::{Comparator, Criterion, Expression, FileSearch, Interval, Link, SearchBuffer, Span};
+pub use value::text::TextError;
+pub use value::{Conversion, Fit, stored, text};
