@@ -1,0 +1,100 @@
+//! The inner loops of a search: a container against a sorted slice of ISNs, or against a dense bitset.
+
+use super::{Body, Container, bit, by_form, widen};
+
+/// This many narrow offsets fill a cache line and are compared with an ISN in a few vector instructions.
+const WINDOW: usize = 32;
+
+/// From this ratio of sizes on, looking up the few among the many beats stepping through both.
+const LOPSIDED: usize = 8;
+
+impl Container<'_> {
+    /// Appends those of `isns` that are in the container. They ascend from its first ISN to its last.
+    pub(crate) fn keep_common(self, isns: &[u32], out: &mut Vec<u32>) {
+        let base = self.base;
+        match self.body {
+            Body::Narrow(offsets) if offsets.len() >= WINDOW && isns.len() <= offsets.len() * 4 => {
+                probe_windows(base, offsets, isns, out);
+            }
+            body => by_form!(body,
+                offsets => merge(base, offsets, isns, out),
+                words => {
+                    let start = out.len();
+                    out.resize(start + isns.len(), 0);
+                    let mut end = start;
+                    for &isn in isns {
+                        out[end] = isn;
+                        end += usize::from(bit(words, isn.wrapping_sub(base)));
+                    }
+                    out.truncate(end);
+                },
+            ),
+        }
+    }
+
+    /// Sets the bits of the container's ISNs, as far as `bitset` reaches.
+    #[inline]
+    pub(crate) fn set_bits(self, bitset: &mut [u64]) {
+        by_form!(self.body,
+            offsets => for offset in offsets {
+                let isn = self.base.wrapping_add(widen(offset));
+                if let Some(word) = bitset.get_mut(isn as usize / 64) {
+                    *word |= 1 << (isn % 64);
+                }
+            },
+            words => for (into, word) in bitset.iter_mut().skip(self.base as usize / 64).zip(words) {
+                *into |= u64::from_le_bytes(*word);
+            },
+        );
+    }
+
+    /// Sets the bits of those ISNs that are also in `mask`, which is as long as `bitset`.
+    pub(crate) fn set_common_bits(self, mask: &[u64], bitset: &mut [u64]) {
+        by_form!(self.body,
+            offsets => for offset in offsets {
+                let isn = self.base.wrapping_add(widen(offset)) as usize;
+                if let (Some(into), Some(mask)) = (bitset.get_mut(isn / 64), mask.get(isn / 64)) {
+                    *into |= mask & 1 << (isn % 64);
+                }
+            },
+            words => {
+                let start = (self.base as usize / 64).min(mask.len());
+                for ((into, mask), word) in bitset[start..].iter_mut().zip(&mask[start..]).zip(words) {
+                    *into |= mask & u64::from_le_bytes(*word);
+                }
+            },
+        );
+    }
+}
+
+fn probe_windows(base: u32, offsets: &[[u8; 2]], isns: &[u32], out: &mut Vec<u32>) {
+    let mut isns = isns.iter().map(|isn| isn.wrapping_sub(base)).peekable();
+    let windows = offsets.as_chunks::<WINDOW>().0.iter().chain(offsets.last_chunk());
+    for window in windows {
+        let last = widen(&window[WINDOW - 1]);
+        let window = window.map(u16::from_le_bytes);
+        while let Some(offset) = isns.next_if(|&offset| offset <= last) {
+            if window.iter().fold(false, |hit, &other| hit | (other == offset as u16)) {
+                out.push(base.wrapping_add(offset));
+            }
+        }
+    }
+}
+
+fn merge<const WIDTH: usize>(base: u32, offsets: &[[u8; WIDTH]], isns: &[u32], out: &mut Vec<u32>) {
+    let isn_at = |offset| base.wrapping_add(widen(offset));
+    if isns.len() * LOPSIDED < offsets.len() {
+        out.extend(isns.iter().filter(|isn| offsets.binary_search_by_key(*isn, isn_at).is_ok()));
+    } else if offsets.len() * LOPSIDED < isns.len() {
+        out.extend(offsets.iter().map(isn_at).filter(|isn| isns.binary_search(isn).is_ok()));
+    } else {
+        let (mut ours, mut theirs) = (0, 0);
+        while let (Some(a), Some(&b)) = (offsets.get(ours).map(isn_at), isns.get(theirs)) {
+            if a == b {
+                out.push(a);
+            }
+            ours += usize::from(a <= b);
+            theirs += usize::from(b <= a);
+        }
+    }
+}
