@@ -3,7 +3,9 @@
 mod error;
 mod lob;
 mod record;
+mod storage;
 
 pub use error::{Malformed, RecordError};
 pub use lob::{Lob, LobSink, LobSource, MemoryLobs, lob_pieces, release_lobs};
 pub use record::{Layout, MAX_RECORD_LEN, RecordEditor, Value};
+pub use storage::{Placement, Position, RecordRef, RecordStatistics, RecordStore};
