@@ -227,6 +227,7 @@ responses! {
     77 SPACE_EXHAUSTED "the disk is full, or the file has no space left" &[];
     78 ISNS_EXHAUSTED "the file has no ISN left" &[];
     79 EXIT_MISSING "a hyperdescriptor or collation exit is missing" &[];
+    86 EXIT_FAILED "a hyperdescriptor or collation exit failed" &[];
     88 OUT_OF_MEMORY "there is not enough memory for the command" &[];
     98 DUPLICATE_UNIQUE "another record has this value of a unique descriptor" &[];
     99 IO_ERROR "a database file could not be read or written" &[];

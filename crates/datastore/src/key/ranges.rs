@@ -1,0 +1,168 @@
+//! Sets of values, as ranges of their keys.
+//!
+//! A set is an ascending list of *cuts*: byte strings at which membership flips, starting outside. The cut
+//! before a value is its key; the cut after it is the key and `FF FF`, which lies above every occurrence
+//! number and, since no key begins another, below the next value.
+
+use std::cmp::Ordering;
+use std::ops::Bound;
+
+use nucleus_buffers::Comparator;
+use smallvec::SmallVec;
+
+const AFTER: &[u8] = &[0xFF, 0xFF];
+
+/// One range of keys, in the form that an inverted list takes.
+pub type KeyRange<'a> = (Bound<&'a [u8]>, Bound<&'a [u8]>);
+
+/// Disjoint ranges of values, in ascending order. The default is the empty set.
+///
+/// A comparison or range with keys of ordinary length needs no allocation.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct KeyRanges {
+    bytes: SmallVec<[u8; 96]>,
+    /// Where each cut ends in `bytes`.
+    ends: SmallVec<[u32; 4]>,
+}
+
+impl KeyRanges {
+    /// Every value.
+    pub fn all() -> Self {
+        Self::between(Bound::Unbounded, Bound::Unbounded)
+    }
+
+    /// The values that stand in this relation to the value of `key`.
+    pub fn from_comparator(comparator: Comparator, key: &[u8]) -> Self {
+        use Bound::{Excluded, Included, Unbounded};
+        match comparator {
+            Comparator::Eq => {
+                let mut set = Self::default();
+                set.push(key, &[]);
+                set.push(key, AFTER);
+                set
+            }
+            Comparator::Ne => Self::all().subtract(&Self::from_comparator(Comparator::Eq, key)),
+            Comparator::Gt => Self::between(Excluded(key), Unbounded),
+            Comparator::Ge => Self::between(Included(key), Unbounded),
+            Comparator::Lt => Self::between(Unbounded, Excluded(key)),
+            Comparator::Le => Self::between(Unbounded, Included(key)),
+        }
+    }
+
+    /// The values from `low` to `high`; none if the ends are reversed.
+    pub fn between(low: Bound<&[u8]>, high: Bound<&[u8]>) -> Self {
+        let mut set = Self::default();
+        match low {
+            Bound::Included(key) => set.push(key, &[]),
+            Bound::Excluded(key) => set.push(key, AFTER),
+            Bound::Unbounded => set.push(&[], &[]),
+        }
+        match high {
+            Bound::Included(key) => set.push(key, AFTER),
+            Bound::Excluded(key) => set.push(key, &[]),
+            Bound::Unbounded => return set,
+        }
+        if set.cut(0) < set.cut(1) { set } else { Self::default() }
+    }
+
+    /// The values in either set.
+    #[must_use]
+    pub fn union(&self, other: &Self) -> Self {
+        self.combine(other, |here, there| here || there)
+    }
+
+    /// The values in both sets.
+    #[must_use]
+    pub fn intersect(&self, other: &Self) -> Self {
+        self.combine(other, |here, there| here && there)
+    }
+
+    /// The values of this set that are not in `other`.
+    #[must_use]
+    pub fn subtract(&self, other: &Self) -> Self {
+        self.combine(other, |here, there| here && !there)
+    }
+
+    /// Whether there is no range at all.
+    pub fn is_empty(&self) -> bool {
+        self.ends.is_empty()
+    }
+
+    /// The key of the only value, if the set is what `EQ` makes.
+    #[inline]
+    pub fn single(&self) -> Option<&[u8]> {
+        let key = self.cut(0).filter(|_| self.ends.len() == 2)?;
+        (self.cut(1)?.strip_suffix(AFTER)? == key).then_some(key)
+    }
+
+    /// Whether the value of `key`, which may end with an occurrence, is in the set.
+    #[inline]
+    pub fn contains(&self, key: &[u8]) -> bool {
+        self.contains_by(|cut| Some(compare_short(key, cut))) == Some(true)
+    }
+
+    /// The ranges, ascending. Each includes its start, excludes its end, and covers all occurrences of its values.
+    pub fn iter(&self) -> impl DoubleEndedIterator<Item = KeyRange<'_>> + ExactSizeIterator {
+        (0..self.ends.len()).step_by(2).map(|index| {
+            let start = self.cut(index).filter(|cut| !cut.is_empty());
+            (
+                start.map_or(Bound::Unbounded, Bound::Included),
+                self.cut(index + 1).map_or(Bound::Unbounded, Bound::Excluded),
+            )
+        })
+    }
+
+    /// Membership of a key known only by how it compares with cuts; `None` if `compare` gives up.
+    #[inline]
+    pub(super) fn contains_by(&self, mut compare: impl FnMut(&[u8]) -> Option<Ordering>) -> Option<bool> {
+        let (bytes, ends) = (self.bytes.as_slice(), self.ends.as_slice());
+        let (mut passed, mut above) = (0, ends.len());
+        while passed < above {
+            let middle = (passed + above - 1) / 2;
+            let start = if middle == 0 { 0 } else { ends[middle - 1] };
+            match compare(&bytes[start as usize..ends[middle] as usize])? {
+                Ordering::Less => above = middle,
+                _ => passed = middle + 1,
+            }
+        }
+        Some(passed % 2 == 1)
+    }
+
+    #[inline]
+    fn cut(&self, index: usize) -> Option<&[u8]> {
+        let end = *self.ends.get(index)?;
+        let start = if index == 0 { 0 } else { self.ends[index - 1] };
+        Some(&self.bytes[start as usize..end as usize])
+    }
+
+    #[inline]
+    fn push(&mut self, key: &[u8], suffix: &[u8]) {
+        self.bytes.extend_from_slice(key);
+        self.bytes.extend_from_slice(suffix);
+        self.ends.push(self.bytes.len() as u32);
+    }
+
+    /// Sweeps over the cuts of both sets, and keeps those at which `wanted` changes.
+    fn combine(&self, other: &Self, wanted: impl Fn(bool, bool) -> bool) -> Self {
+        let mut set = Self::default();
+        let (mut here, mut there) = (0, 0);
+        loop {
+            let (mine, theirs) = (self.cut(here), other.cut(there));
+            let Some(cut) = mine.into_iter().chain(theirs).min() else { return set };
+            here += usize::from(mine == Some(cut));
+            there += usize::from(theirs == Some(cut));
+            if wanted(here % 2 == 1, there % 2 == 1) != (set.ends.len() % 2 == 1) {
+                set.push(cut, &[]);
+            }
+        }
+    }
+}
+
+/// The order of byte strings. Keys mostly differ within a few bytes, sooner than a call of `memcmp` pays.
+#[inline]
+pub(super) fn compare_short(left: &[u8], right: &[u8]) -> Ordering {
+    match left.iter().zip(right).find(|(left, right)| left != right) {
+        Some((left, right)) => left.cmp(right),
+        None => left.len().cmp(&right.len()),
+    }
+}
