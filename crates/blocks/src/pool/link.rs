@@ -45,8 +45,9 @@ impl Link {
         address(self.0.load(Relaxed))
     }
 
+    /// A block that was only read in starts cold, so that a scan does not displace what is in real use.
     pub(super) fn set(&self, frame: Address, writable: bool) {
-        self.0.store(frame.0.as_ptr().map_addr(|bits| bits | if writable { WRITABLE } else { 0 }), SeqCst);
+        self.0.store(frame.0.as_ptr().map_addr(|bits| bits | if writable { WRITABLE } else { COLD }), SeqCst);
     }
 
     pub(super) fn take(&self) -> Unlinked {
