@@ -66,10 +66,10 @@ impl Reader {
     /// Reads a directory without changing it: an archive, or a log that another process may be writing.
     /// `from` must be the position of a record, or the end.
     pub fn open(disk: Arc<dyn Disk>, from: Lsn) -> Result<Self> {
-        let mut reader = Self::open_oldest(disk)?;
-        check_kept(from.0, reader.position)?;
-        reader.position = from.0.min(MAX_POSITION);
-        Ok(reader)
+        let label = Control::open(&*disk)?.label;
+        let folder = Folder::new(disk, label.shape);
+        check_present(&folder, label.start, from.0)?;
+        Ok(Self::of_folder(Arc::new(folder), from.0, label.end))
     }
 
     /// Like [`open`](Self::open), from the oldest record that the directory has.
@@ -180,6 +180,13 @@ pub(crate) fn check_kept(position: u64, first: u64) -> Result<()> {
         ));
     }
     Ok(())
+}
+
+/// Returns the oldest position of a log that was noted to start at `start`, unless `position` lies before it.
+pub(crate) fn check_present(folder: &Folder, start: u64, position: u64) -> Result<u64> {
+    check_kept(position, start)?;
+    let oldest = folder.oldest(start)?;
+    if position < oldest { Err(folder.damage(position, oldest)) } else { Ok(oldest) }
 }
 
 impl std::fmt::Debug for Reader {

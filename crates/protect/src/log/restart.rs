@@ -18,7 +18,7 @@ use crate::archive::Archive;
 use crate::control::{self, Control};
 use crate::folder::{self, Folder, refusal};
 use crate::label::{Label, MAX_POSITION, Shape};
-use crate::reader::check_kept;
+use crate::reader::check_present;
 use crate::stock::Stock;
 use crate::{LogOptions, Lsn, Reader};
 
@@ -35,8 +35,7 @@ impl Log {
     pub fn open(disk: Arc<dyn Disk>, options: &LogOptions, from: Lsn, durable_up_to: Lsn) -> Result<Self> {
         let mut control = Control::open(&*disk)?;
         let folder = Arc::new(Folder::new(disk, control.label.shape));
-        let first = folder.oldest(control.label.start)?;
-        check_kept(from.0, first)?;
+        let first = check_present(&folder, control.label.start, from.0)?;
         let known = control.label.end.max(durable_up_to.0).max(from.0).min(MAX_POSITION);
         let mut reader = Reader::of_folder(Arc::clone(&folder), from.0, known);
         while reader.next_frame()?.is_some() {}
