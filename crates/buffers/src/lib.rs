@@ -4,8 +4,11 @@ mod encoding;
 mod fdt;
 mod field_type;
 mod format_buffer;
+pub mod lf;
+mod open_buffer;
 mod scanner;
 mod search_buffer;
+mod source;
 mod value;
 
 pub use encoding::{Dialect, Encoding, WideEncoding};
@@ -21,6 +24,8 @@ pub use format_buffer::{
     Literal, Overrides, Segment, Selection,
 };
 pub use jiff::tz::TimeZone;
+pub use open_buffer::{OpenBuffer, OpenMode, Usage};
 pub use search_buffer::{Comparator, Criterion, Expression, FileSearch, Interval, Link, SearchBuffer, Span};
+pub use source::{Ddm, FileParameters, Source, SourceKind, Warning};
 pub use value::text::TextError;
 pub use value::{Conversion, Fit, stored, text};

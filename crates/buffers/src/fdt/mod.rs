@@ -412,7 +412,7 @@ impl std::str::FromStr for Fdt {
 }
 
 /// The spelling under which two long names count as the same.
-fn fold(name: &str) -> impl Iterator<Item = char> + '_ {
+pub(crate) fn fold(name: &str) -> impl Iterator<Item = char> + '_ {
     name.chars().flat_map(char::to_uppercase).map(|c| if matches!(c, '_' | ' ') { '-' } else { c })
 }
 

@@ -228,7 +228,7 @@ fn derived(head: &[&str], tail: &str) -> Result<Derived, String> {
         let items = items(text);
         let parents = items[1..].iter().map(|text| parent(text)).collect::<Result<_, _>>()?;
         let kind = DerivedKind::Hyper { exit: number(items[0], "exit")?, parents };
-        (kind, unique | Options::NU | Options::MU | Options::PE | Options::FI | Options::HE)
+        (kind, unique | Options::NU | Options::MU | Options::PE)
     } else if let Some(text) = arguments(tail, "REFINT") {
         (DerivedKind::Referential(reference(text)?), Options::NONE)
     } else {
@@ -265,7 +265,7 @@ fn part(text: &str) -> Result<Part, String> {
     Ok(Part { parent: parent(short)?, from: number(from, "first byte")?, to: number(to, "last byte")? })
 }
 
-fn collation(items: &[&str]) -> Result<DerivedKind, String> {
+pub(crate) fn collation(items: &[&str]) -> Result<DerivedKind, String> {
     let (mut exit, mut attributes) = (None, Vec::new());
     for word in &items[1..] {
         if let Some(text) = strip_keyword(word, "EXIT=") {
