@@ -171,12 +171,16 @@ impl Space {
 
     /// Takes the lowest free RABN, and fills its block with zeros.
     pub fn allocate(&mut self) -> Result<Rabn> {
+        Ok(self.allocate_kept()?.0)
+    }
+
+    /// [`allocate`](Self::allocate) and [`keep`](Self::keep), with no moment between for an eviction.
+    pub fn allocate_kept(&mut self) -> Result<(Rabn, Kept)> {
         let rabn = match self.free.pop_first() {
             Some(rabn) => Rabn(rabn),
             None => self.extend()?,
         };
-        self.pool().replace(self.key(rabn), |block| block.fill(0));
-        Ok(rabn)
+        Ok((rabn, Kept { _hazard: self.pool().replace(self.key(rabn), |block| block.fill(0)) }))
     }
 
     fn extend(&mut self) -> Result<Rabn> {

@@ -181,8 +181,8 @@ impl Pool {
     }
 
     /// Gives a RABN new contents, which `fill` writes in full, without reading the old ones.
-    /// The caller has `&mut Space`.
-    pub(crate) fn replace(&self, key: Key, fill: impl FnOnce(&mut [u8])) {
+    /// The result announces the frame. The caller has `&mut Space`.
+    pub(crate) fn replace(&self, key: Key, fill: impl FnOnce(&mut [u8])) -> Hazard {
         let mut state = self.state.lock();
         self.discard(&mut state, key);
         let frame = self.take_frame(&mut state);
@@ -192,6 +192,9 @@ impl Pool {
         // The first touch of a huge page is slow, hence without the lock.
         MutexGuard::unlocked(&mut state, || fill(bytes));
         self.make_dirty(&mut state, key, frame);
+        let hazard = Hazard::new();
+        hazard.announce(address);
+        hazard
     }
 
     /// The caller has `&mut Space`.

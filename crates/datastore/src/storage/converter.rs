@@ -160,9 +160,12 @@ impl Converter {
 
     pub(super) fn set(&mut self, isn: Isn, entry: Option<Entry>) -> Result<()> {
         let (number, index) = self.split(isn);
-        let mut leaf = match self.leaf(number) {
-            Some(leaf) => leaf,
-            None => Leaf { rabn: self.space.allocate()?.get(), used: 0 },
+        let (mut leaf, _new_block) = match self.leaf(number) {
+            Some(leaf) => (leaf, None),
+            None => {
+                let (rabn, kept) = self.space.allocate_kept()?;
+                (Leaf { rabn: rabn.get(), used: 0 }, Some(kept))
+            }
         };
         let rabn = Rabn::new(leaf.rabn);
         let new = entry.map_or(UNUSED, Entry::encode);

@@ -49,17 +49,19 @@ impl Continuations {
         let payload = self.payload_bytes();
         let odd = Some(record.len() % payload).filter(|odd| PREFIX_BYTES + odd <= max_head).unwrap_or(0);
         let (start, rest) = record.split_at(odd);
-        let first = self.space.allocate()?;
-        let mut next = first;
-        for (index, piece) in rest.chunks(payload).enumerate() {
-            let rabn = next;
-            chain.push(rabn);
-            next = if (index + 1) * payload < rest.len() { self.space.allocate()? } else { Rabn::new(0) };
-            let mut block = self.space.write(rabn)?;
-            block[..PREFIX_BYTES].copy_from_slice(&prefix(isn.get(), next.get()));
+        let mut allocate = |space: &mut Space| space.allocate_kept().inspect(|(rabn, _)| chain.push(*rabn));
+        let mut current = allocate(&mut self.space)?;
+        let head = [&prefix(record.len() as u32, current.0.get()), start].concat();
+        let mut pieces = rest.chunks(payload).peekable();
+        while let Some(piece) = pieces.next() {
+            let next = pieces.peek().map(|_| allocate(&mut self.space)).transpose()?;
+            let mut block = self.space.write(current.0)?;
+            let link = next.as_ref().map_or(0, |(rabn, _)| rabn.get());
+            block[..PREFIX_BYTES].copy_from_slice(&prefix(isn.get(), link));
             block[PREFIX_BYTES..][..piece.len()].copy_from_slice(piece);
+            current = next.unwrap_or(current);
         }
-        Ok([&prefix(record.len() as u32, first.get()), start].concat())
+        Ok(head)
     }
 
     /// Visits a record's pieces in order, with the continuation block of each but the first.

@@ -116,9 +116,9 @@ impl RecordStore {
         {
             return Ok(entry);
         }
-        let rabn = match self.room.best_fit(content.bytes.len() + SLOT_BYTES) {
-            Some(rabn) => rabn,
-            None => self.data.allocate()?,
+        let (rabn, _block) = match self.room.best_fit(content.bytes.len() + SLOT_BYTES) {
+            Some(rabn) => (rabn, self.data.keep(rabn)?),
+            None => self.data.allocate_kept()?,
         };
         let entry = self.insert_into(rabn, content)?.ok_or_else(|| self.malformed(rabn))?;
         self.room.current = Some(rabn);

@@ -1,0 +1,3 @@
+//! Data Storage through its public API.
+
+mod storage;
