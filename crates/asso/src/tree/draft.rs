@@ -46,6 +46,7 @@ impl<'s> Draft<'s> {
             let mut cells = Cells::new(Rank { level: 0, tree: tree.tag });
             payload.inspect(|payload| cells.insert(0, key, payload));
             let rabn = self.allocate()?;
+            tree.root = Some(rabn);
             return self.rewrite(tree, Path::new(), Rewrite { rabn, cells, growing: None, shrunk: false });
         };
         let (mut path, mut above) = (Path::new(), None);

@@ -28,7 +28,7 @@ fn ascending_keys_fill_their_blocks() {
 
 #[test]
 fn values_of_any_size_are_compact() {
-    for (values, isns, most_bytes) in [(1000, 50, 3.8), (60, 1000, 2.7), (6, 10_000, 2.6), (1, 100_000, 1.3)]
+    for (values, isns, most_bytes) in [(1000, 50, 3.8), (120, 1000, 2.7), (6, 10_000, 2.6), (1, 100_000, 1.3)]
     {
         let (disk, store) = store(8192);
         let mut builder = ListBuilder::new(&store, disk.shared(), 1 << 26);
