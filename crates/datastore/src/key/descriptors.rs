@@ -106,6 +106,24 @@ struct Role {
 }
 
 /// The descriptors of a file, in the order of their definition.
+///
+/// ```
+/// use nucleus_acb::Isn;
+/// use nucleus_buffers::{Encoding, Fdt, FormatBuffer};
+/// use nucleus_datastore::{Descriptors, Exits, Keys, Layout, ValuePlan};
+///
+/// let layout = Layout::new(Fdt::parse("1,AA,4,A\n1,AB,2,A\nS1=AB(1,2),AA(1,2)")?.into());
+/// let descriptors = Descriptors::new(&layout, &Exits::new(), 2000);
+/// let mut keys = Keys::new();
+/// descriptors.keys(b"\x05OSLO\x02N", Isn::MIN, None, &mut keys)?;
+///
+/// let plan = ValuePlan::compile(&layout, &descriptors, &FormatBuffer::parse(b"S1.")?, &Encoding::default())?;
+/// let (_, key) = keys.iter().next().ok_or("no key")?;
+/// let mut value = [0; 4];
+/// plan.write(key, &mut value)?;
+/// assert_eq!(&value, b"N OS");
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct Descriptors {
     pub(super) layout: Layout,

@@ -1,3 +1,4 @@
 //! Data Storage through its public API.
 
+mod keys;
 mod storage;
