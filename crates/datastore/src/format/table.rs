@@ -52,10 +52,12 @@ struct Run {
 }
 
 impl Run {
+    #[inline(always)]
     fn since<T>(start: usize, items: &[T]) -> Self {
         Self { start: start as u32, len: (items.len() - start) as u32 }
     }
 
+    #[inline(always)]
     fn of<T>(self, items: &[T]) -> &[T] {
         &items[self.start as usize..][..self.len as usize]
     }
@@ -80,6 +82,8 @@ pub(super) struct Values<'a> {
 }
 
 impl<'a> Values<'a> {
+    pub(super) const NONE: Self = Self { record: &[], found: &[] };
+
     #[inline]
     pub(super) fn count(self) -> u16 {
         self.found.len() as u16
@@ -131,7 +135,13 @@ impl Table {
             }
             let start = self.occurrences.len();
             for _ in 0..cursor.count()? {
-                self.add_occurrence(&mut cursor, record, layout, slot.members(), &needs.members[members.clone()])?;
+                self.add_occurrence(
+                    &mut cursor,
+                    record,
+                    layout,
+                    slot.members(),
+                    &needs.members[members.clone()],
+                )?;
             }
             self.roots[*root] = Run::since(start, &self.occurrences);
             at = slot.members().end;
@@ -165,13 +175,15 @@ impl Table {
     #[inline(always)]
     fn add_values(&mut self, cursor: &mut Cursor<'_>, record: &[u8], slot: &Slot) -> Result<Run, Malformed> {
         let start = self.values.len();
-        let count = if slot.multiple { cursor.count()? } else { u16::from(!cursor.take_empty(slot.fixed_len != 0)) };
+        let count =
+            if slot.multiple { cursor.count()? } else { u16::from(!cursor.take_empty(slot.fixed_len != 0)) };
         for _ in 0..count {
             self.values.push(match cursor.value(slot)? {
                 Value::Stored([]) | Value::SqlNull => Found::Bytes { start: 0, len: 0 },
-                Value::Stored(bytes) => {
-                    Found::Bytes { start: (bytes.as_ptr().addr() - record.as_ptr().addr()) as u32, len: bytes.len() as u32 }
-                }
+                Value::Stored(bytes) => Found::Bytes {
+                    start: (bytes.as_ptr().addr() - record.as_ptr().addr()) as u32,
+                    len: bytes.len() as u32,
+                },
                 Value::Lob(lob) => Found::Lob(lob),
             });
         }
@@ -185,13 +197,15 @@ impl Table {
     }
 
     /// The values of a needed field: none if it is empty. `occurrence` is ignored outside a periodic group.
-    #[inline]
+    #[inline(always)]
     pub(super) fn values<'a>(&'a self, record: &'a [u8], slot: &Slot, occurrence: u16) -> Values<'a> {
         let mut run = self.roots[slot.root()];
         if slot.is_periodic() {
             let cells = run.of(&self.occurrences).get(usize::from(occurrence).wrapping_sub(1));
             let cells = cells.map_or(&[][..], |cells| cells.of(&self.cells));
-            run = cells.binary_search_by_key(&slot.field(), |cell| cell.0).map_or(Run::default(), |at| cells[at].1);
+            run = cells
+                .binary_search_by_key(&slot.field(), |cell| cell.0)
+                .map_or(Run::default(), |at| cells[at].1);
         }
         Values { record, found: run.of(&self.values) }
     }

@@ -76,7 +76,7 @@ impl Lob {
 
 /// Deletes the pieces of every large object of a record that is being deleted.
 pub fn release_lobs(layout: &Layout, record: &[u8], sink: &mut dyn LobSink) -> Result<(), RecordError> {
-    layout.lobs(record)?.into_iter().try_for_each(|lob| Pieces::new(sink).release(lob))
+    layout.lobs(record)?.into_iter().try_for_each(|(.., lob)| Pieces::new(sink).release(lob))
 }
 
 /// Reads and checks every piece of every large object of a record, and reports its ISN.
@@ -86,7 +86,7 @@ pub fn lob_pieces(
     source: &dyn LobSource,
     mut visit: impl FnMut(Isn),
 ) -> Result<(), RecordError> {
-    layout.lobs(record)?.into_iter().try_for_each(|lob| lob.for_each_piece(source, &mut visit))
+    layout.lobs(record)?.into_iter().try_for_each(|(.., lob)| lob.for_each_piece(source, &mut visit))
 }
 
 /// Pieces held in memory, for programs that work on records without a database.

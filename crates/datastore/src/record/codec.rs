@@ -22,9 +22,14 @@ use nucleus_buffers::{Format, MAX_INDEX};
 use super::layout::Slot;
 use crate::{Lob, Malformed};
 
+/// The bytes that a record spends on a large object outside it.
+pub(crate) const REFERENCE_LEN: usize = 9;
+
 const LONG: u8 = 0x80;
 const ESCAPE: u8 = 0xC0;
 const MAX_RUN: usize = 63;
+/// See [`Writer::value_from`].
+pub(crate) const SHORT_LEN: usize = 32;
 
 /// One value of a field.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -37,9 +42,15 @@ pub enum Value<'a> {
     Lob(Lob),
 }
 
-impl Value<'_> {
+impl<'a> Value<'a> {
     /// Blanks or zero.
     pub const NULL: Self = Self::Stored(&[]);
+
+    /// The bytes that the record itself holds of it.
+    #[inline]
+    pub(crate) fn stored(self) -> &'a [u8] {
+        if let Self::Stored(bytes) = self { bytes } else { &[] }
+    }
 
     /// The length of the stored value.
     pub(crate) fn len(self) -> usize {
@@ -100,8 +111,15 @@ impl<'a> Cursor<'a> {
         if self.take_empty(slot.fixed_len != 0) { Ok(slot.absent()) } else { self.value(slot) }
     }
 
+    /// The bytes of the next field as they are stored, if it has a one-byte length. It must be neither MU nor FI.
+    #[inline(always)]
+    pub(crate) fn short_value(&mut self) -> Option<&'a [u8]> {
+        let len = *self.rest.first().filter(|&&len| len as i8 > 0 && self.run == 0)?;
+        self.take(len.into()).ok().map(|bytes| &bytes[1..])
+    }
+
     /// The count that opens an MU field or a periodic group.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn count(&mut self) -> Result<u16, Malformed> {
         if self.take_empty(false) {
             return Ok(0);
@@ -142,30 +160,30 @@ impl<'a> Cursor<'a> {
     /// Steps over `fields` fields, none of them MU, FI or the start of a periodic group.
     #[inline(always)]
     pub(crate) fn skip_simple(&mut self, mut fields: usize) -> Result<(), Malformed> {
-        while fields > self.run {
-            fields -= self.run;
-            self.run = 0;
-            match self.rest.split_first() {
-                None => return Ok(()),
-                Some((&len @ 1..LONG, _)) => {
-                    self.take(len.into())?;
-                    fields -= 1;
-                }
-                Some((&first, rest)) if first > ESCAPE => {
-                    (self.rest, self.run) = (rest, usize::from(first - ESCAPE));
-                }
-                Some(_) => {
-                    self.rest = long_value(self.rest, true)?.1;
-                    fields -= 1;
-                }
-            }
+        if fields <= self.run {
+            self.run -= fields;
+            return Ok(());
         }
-        self.run -= fields;
+        fields -= std::mem::take(&mut self.run);
+        while fields > 0 {
+            match self.rest.split_first() {
+                Some((&len, _)) if len as i8 > 0 => _ = self.take(len.into())?,
+                Some((&first, rest)) if first > ESCAPE => {
+                    let run = usize::from(first - ESCAPE);
+                    (self.rest, self.run) = (rest, run.saturating_sub(fields));
+                    fields = fields.saturating_sub(run);
+                    continue;
+                }
+                Some(_) => self.rest = long_value(self.rest, true)?.1,
+                None => break,
+            }
+            fields -= 1;
+        }
         Ok(())
     }
 
     /// Steps over one field of any kind.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn skip_field(&mut self, slot: &Slot) -> Result<(), Malformed> {
         let values = if slot.multiple {
             self.count()?.into()
@@ -210,6 +228,11 @@ fn long_value(bytes: &[u8], large: bool) -> Result<(Value<'_>, &[u8]), Malformed
     }
 }
 
+/// The two-byte length of a value of up to 16,381 bytes.
+pub(crate) fn length_bytes(len: usize) -> [u8; 2] {
+    (u16::from_be_bytes([LONG, 2]) + len as u16).to_be_bytes()
+}
+
 /// `bytes` without trailing blanks.
 #[inline]
 pub(crate) fn trim_blanks(bytes: &[u8]) -> &[u8] {
@@ -218,7 +241,16 @@ pub(crate) fn trim_blanks(bytes: &[u8]) -> &[u8] {
 
 #[inline]
 fn trim_end(bytes: &[u8], fill: u8) -> &[u8] {
-    &bytes[..bytes.iter().rposition(|&byte| byte != fill).map_or(0, |last| last + 1)]
+    let (head, words) = bytes.as_rchunks::<8>();
+    let fill_word = u64::from_ne_bytes([fill; 8]);
+    let len = match words.iter().rposition(|word| u64::from_le_bytes(*word) != fill_word) {
+        Some(last) => {
+            head.len() + 8 * last + 8
+                - (u64::from_le_bytes(words[last]) ^ fill_word).leading_zeros() as usize / 8
+        }
+        None => head.iter().rposition(|&byte| byte != fill).map_or(0, |last| last + 1),
+    };
+    &bytes[..len]
 }
 
 /// The stored value within the standard length of an FI field.
@@ -290,7 +322,6 @@ impl<'a> Writer<'a> {
     }
 
     /// Writes a stored value, which must be one that the field can [hold](Slot::holds).
-    #[inline(always)]
     pub(crate) fn value(&mut self, slot: &Slot, stored: &[u8]) {
         self.end_run();
         if slot.fixed_len != 0 {
@@ -299,9 +330,25 @@ impl<'a> Writer<'a> {
         match (stored.len(), slot.null_byte) {
             (0, Some(null)) => self.out.extend_from_slice(&[2, null]),
             (len @ ..0x7F, _) => self.out.push(len as u8 + 1),
-            (len, _) => self.out.extend_from_slice(&(0x8002 + len as u16).to_be_bytes()),
+            (len, _) => self.out.extend_from_slice(&length_bytes(len)),
         }
         self.out.extend_from_slice(stored);
+    }
+
+    /// Writes the first `len` bytes of `source` as a value. A short one is copied with what follows it
+    /// and cut back, since a copy of constant size needs no call.
+    #[inline(always)]
+    pub(crate) fn value_from(&mut self, slot: &Slot, source: &[u8], len: usize) {
+        match source.first_chunk::<SHORT_LEN>() {
+            Some(chunk) if (1..=SHORT_LEN).contains(&len) && slot.fixed_len == 0 => {
+                self.end_run();
+                let end = self.out.len() + 1 + len;
+                self.out.push(len as u8 + 1);
+                self.out.extend_from_slice(chunk);
+                self.out.truncate(end);
+            }
+            _ => self.value(slot, &source[..len]),
+        }
     }
 
     pub(crate) fn lob(&mut self, lob: Lob) {

@@ -111,13 +111,12 @@ impl<'a> Compressor<'a> {
     #[inline(always)]
     fn value(&mut self, slot: &Slot, content: Content) -> Result<(), RecordError> {
         match content {
-            Content::Bytes { start, len } => {
+            Content::Bytes { start, len } if len as usize > MAX_INLINE_LEN && slot.large => {
                 let stored = &self.arena[start as usize..][..len as usize];
-                if stored.len() > MAX_INLINE_LEN && slot.large {
-                    self.writer.lob(Pieces::new(self.lobs).write(Lob::default(), 0, stored)?);
-                } else {
-                    self.writer.value(slot, stored);
-                }
+                self.writer.lob(Pieces::new(self.lobs).write(Lob::default(), 0, stored)?);
+            }
+            Content::Bytes { start, len } => {
+                self.writer.value_from(slot, &self.arena[start as usize..], len as usize)
             }
             Content::Lob(lob) => self.writer.lob(lob),
             Content::SqlNull | Content::NewList => self.writer.value(slot, &[]),

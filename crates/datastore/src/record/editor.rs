@@ -9,16 +9,17 @@ use std::ops::Range;
 use nucleus_acb::{Fault, FieldName, Response};
 use nucleus_buffers::MAX_INDEX;
 
-use super::codec::{Cursor, Value};
+use super::codec::{Cursor, SHORT_LEN, Value};
 use super::compress::compress;
 use super::layout::{Layout, Slot};
+use crate::format::update::Notes;
 use crate::lob::Pieces;
 use crate::{Lob, LobSink, Malformed, RecordError};
 
 /// The longest compressed record in bytes, not counting large objects.
 pub const MAX_RECORD_LEN: usize = 4 << 20;
 /// No record has more values than this that are longer than a byte.
-const MAX_CHANGES: usize = MAX_RECORD_LEN / 2;
+pub(crate) const MAX_CHANGES: usize = MAX_RECORD_LEN / 2;
 /// What an editor keeps of the memory that an unusually large record needed.
 const KEPT_BYTES: usize = 1 << 20;
 
@@ -114,7 +115,8 @@ pub struct RecordEditor {
     orphans: Vec<Lob>,
     changed_fields: Vec<FieldName>,
     /// The changes that format buffers made, which may not name a value twice.
-    pub(crate) formatted: Range<usize>,
+    formatted: Range<usize>,
+    pub(crate) notes: Notes,
     pub(crate) is_new: bool,
     pub(crate) checks_timestamp: bool,
     is_cleared: bool,
@@ -164,11 +166,13 @@ impl RecordEditor {
                 }
                 cursor.edge()?;
             }
-            self.old.push(Entry {
-                address: Address::occurrence_end(at, count),
-                content: Content::NULL,
-                sequence: 0,
-            });
+            if count > 0 {
+                self.old.push(Entry {
+                    address: Address::occurrence_end(at, count),
+                    content: Content::NULL,
+                    sequence: 0,
+                });
+            }
             at = members.end;
         }
         if cursor.remaining() == 0 { Ok(()) } else { Err(Malformed) }
@@ -201,7 +205,10 @@ impl RecordEditor {
             return keep(0, cursor.single(slot)?, slot.nullable);
         }
         let count = cursor.count()?;
-        (1..=count).try_for_each(|index| keep(index, cursor.value(slot)?, index == count))
+        for index in 1..count + 1 {
+            keep(index, cursor.value(slot)?, index == count)?;
+        }
+        Ok(())
     }
 
     /// Empties every field but the system fields, as A1 with option X does. Call it right after `load`.
@@ -283,6 +290,18 @@ impl RecordEditor {
         self.changes.len()
     }
 
+    /// Takes back the changes from number `first` on, which must hold no large objects.
+    pub(crate) fn forget_changes(&mut self, first: usize) {
+        self.changes.truncate(first);
+    }
+
+    /// Notes that the changes from number `first` on came from a format buffer.
+    #[inline]
+    pub(crate) fn mark_formatted(&mut self, first: usize) {
+        let start = if self.formatted.is_empty() { first } else { self.formatted.start };
+        self.formatted = start..self.changes.len();
+    }
+
     /// What the old record holds at `address`, unless that is a null.
     pub(crate) fn old_value(&self, address: Address) -> Option<Content> {
         self.old.binary_search_by_key(&address, |entry| entry.address).ok().map(|at| self.old[at].content)
@@ -331,6 +350,7 @@ impl RecordEditor {
         if !self.changes.is_sorted_by(|a, b| a.address < b.address) {
             self.sort_changes(layout)?;
         }
+        self.arena.extend_from_slice(&[0; SHORT_LEN]);
         if self.old.is_empty() {
             compress(layout, &self.changes, &self.arena, lobs, out)?;
         } else {

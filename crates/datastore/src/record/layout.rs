@@ -14,6 +14,7 @@ pub struct Layout {
     fdt: Arc<Fdt>,
     slots: Arc<[Slot]>,
     large_fields: Range<usize>,
+    system_fields: Arc<[usize]>,
 }
 
 /// How one elementary field is stored.
@@ -141,7 +142,8 @@ impl Layout {
         }
         let first_large = slots.iter().position(|slot| slot.large).unwrap_or(0);
         let large_end = slots.iter().rposition(|slot| slot.large).map_or(0, |last| last + 1);
-        Self { fdt, slots: slots.into(), large_fields: first_large..large_end }
+        let system_fields = slots.iter().filter(|slot| slot.system).map(Slot::field).collect();
+        Self { fdt, slots: slots.into(), large_fields: first_large..large_end, system_fields }
     }
 
     /// The field definitions.
@@ -183,6 +185,11 @@ impl Layout {
     #[inline]
     pub(crate) fn slots(&self) -> &[Slot] {
         &self.slots
+    }
+
+    #[inline]
+    pub(crate) fn system_fields(&self) -> &[usize] {
+        &self.system_fields
     }
 
     /// From the first LB field to the last.

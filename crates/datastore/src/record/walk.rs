@@ -5,7 +5,7 @@
 
 use std::ops::{ControlFlow, Range};
 
-use super::codec::{Cursor, Value};
+use super::codec::{Cursor, REFERENCE_LEN, Value};
 use super::layout::Layout;
 use crate::{Lob, Malformed};
 
@@ -53,6 +53,19 @@ impl Layout {
         fields: Range<usize>,
         mut visit: impl FnMut(usize, u16, u16, Value<'a>) -> ControlFlow<()>,
     ) -> Result<(), Malformed> {
+        self.walk_with_rest(record, fields, |field, occurrence, index, value, _| {
+            visit(field, occurrence, index, value)
+        })
+    }
+
+    /// Also tells `visit` how many bytes of the record follow the value.
+    #[inline]
+    fn walk_with_rest<'a>(
+        &self,
+        record: &'a [u8],
+        fields: Range<usize>,
+        mut visit: impl FnMut(usize, u16, u16, Value<'a>, usize) -> ControlFlow<()>,
+    ) -> Result<(), Malformed> {
         let end = fields.end.min(self.len());
         if fields.start >= end {
             return Ok(());
@@ -91,14 +104,14 @@ impl Layout {
         cursor: &mut Cursor<'a>,
         field: usize,
         occurrence: u16,
-        visit: &mut impl FnMut(usize, u16, u16, Value<'a>) -> ControlFlow<()>,
+        visit: &mut impl FnMut(usize, u16, u16, Value<'a>, usize) -> ControlFlow<()>,
     ) -> Result<ControlFlow<()>, Malformed> {
         let slot = self.slot(field);
         if !slot.multiple {
-            return Ok(visit(field, occurrence, 0, cursor.single(slot)?));
+            return Ok(visit(field, occurrence, 0, cursor.single(slot)?, cursor.remaining()));
         }
         for index in 1..cursor.count()? + 1 {
-            if visit(field, occurrence, index, cursor.value(slot)?).is_break() {
+            if visit(field, occurrence, index, cursor.value(slot)?, cursor.remaining()).is_break() {
                 return Ok(ControlFlow::Break(()));
             }
         }
@@ -113,12 +126,12 @@ impl Layout {
         if cursor.remaining() == 0 { cursor.edge() } else { Err(Malformed) }
     }
 
-    /// The large objects that `record` refers to.
-    pub(crate) fn lobs(&self, record: &[u8]) -> Result<Vec<Lob>, Malformed> {
+    /// The large objects of `record`: field, offset of the reference, and the reference.
+    pub(crate) fn lobs(&self, record: &[u8]) -> Result<Vec<(usize, usize, Lob)>, Malformed> {
         let mut lobs = Vec::new();
-        self.walk(record, self.large_fields(), |_, _, _, value| {
+        self.walk_with_rest(record, self.large_fields(), |field, _, _, value, rest| {
             if let Value::Lob(lob) = value {
-                lobs.push(lob);
+                lobs.push((field, record.len() - rest - REFERENCE_LEN, lob));
             }
             ControlFlow::Continue(())
         })?;
@@ -158,7 +171,7 @@ impl Layout {
     }
 
     /// Steps over `fields` within one occurrence.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn skip_members(
         &self,
         cursor: &mut Cursor<'_>,

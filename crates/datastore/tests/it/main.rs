@@ -1,4 +1,5 @@
 //! Data Storage through its public API.
 
 mod keys;
+mod records;
 mod storage;
