@@ -60,7 +60,8 @@ impl Root {
             Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => {
                 return damaged("the file was cut short");
             }
-            result => result.map_err(io_error)?,
+            Err(error) => return Ok(Err(io_error(error))),
+            Ok(()) => {}
         }
         if field(&slot, 0) != MAGIC {
             return damaged("it does not start like a container");

@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 use std::thread;
 use std::time::Instant;
 
-use criterion::{Criterion, Throughput, criterion_group, criterion_main};
+use criterion::{Criterion, Throughput};
 use fastrand::Rng;
 use nucleus_acb::Isn;
 use nucleus_blocks::{SimDisk, Store, StoreOptions};
@@ -93,5 +93,8 @@ fn storage(criterion: &mut Criterion) {
     });
 }
 
-criterion_group!(benches, storage);
-criterion_main!(benches);
+fn main() {
+    let mut criterion = Criterion::default().configure_from_args();
+    storage(&mut criterion);
+    criterion.final_summary();
+}

@@ -53,6 +53,13 @@ fn either_root_may_be_lost_and_is_repaired_but_not_both() {
 }
 
 #[test]
+fn an_unreadable_root_is_passed_over() -> Result<()> {
+    let rig = subject();
+    rig.disk.fail(nucleus_blocks::Operation::Read, "DATA1", 0, 1);
+    examine(rig.disk.clone(), &rig)
+}
+
+#[test]
 fn a_file_cut_anywhere_is_harmless_or_reported() {
     let rig = subject();
     let outcomes = (0..rig.disk.used_bytes()).step_by(1100).map(|len| {
