@@ -16,7 +16,7 @@ use crate::{Layout, LobSource, RecordError, Value};
 
 /// How often one read may come to a value or a list that adds nothing to the answer.
 /// All other work is bounded by the size of the record buffer.
-const MAX_IDLE_STEPS: u32 = 1 << 22;
+const MAX_IDLE_STEPS: u32 = 1 << 20;
 
 /// A format buffer compiled for reading the records of one file.
 #[derive(Debug)]

@@ -340,7 +340,7 @@ impl Pass<'_> {
         if editor.arena[editor.arena.len() - len..] == *stored {
             Ok(())
         } else {
-            Err(Fault::new(Response(144), 1))
+            Err(Fault::new(Response::NOT_HELD, 1))
         }
     }
 

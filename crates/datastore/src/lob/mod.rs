@@ -12,7 +12,7 @@ mod piece;
 mod read;
 mod write;
 
-use nucleus_acb::Isn;
+use nucleus_acb::{Fault, Isn, Response};
 use nucleus_buffers::MAX_LOB_LEN;
 
 pub(crate) use write::Pieces;
@@ -112,7 +112,7 @@ impl LobSource for MemoryLobs {
 impl LobSink for MemoryLobs {
     fn store(&mut self, piece: &[u8]) -> Result<Isn, RecordError> {
         let next = self.pieces.last_key_value().map_or(Some(Isn::MIN), |(top, _)| top.next());
-        let isn = next.ok_or(nucleus_acb::Fault::from(nucleus_acb::Response(77)))?;
+        let isn = next.ok_or(Fault::from(Response::SPACE_EXHAUSTED))?;
         self.pieces.insert(isn, piece.to_vec());
         Ok(isn)
     }

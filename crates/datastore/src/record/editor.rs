@@ -8,6 +8,7 @@ use std::ops::Range;
 
 use nucleus_acb::{Fault, FieldName, Response};
 use nucleus_buffers::MAX_INDEX;
+use nucleus_buffers::stored::is_unknown_date;
 
 use super::codec::{Cursor, SHORT_LEN, Value};
 use super::compress::compress;
@@ -103,6 +104,29 @@ pub(crate) struct Entry {
 /// Call [`load`](Self::load); then any of [`UpdatePlan::apply`](crate::UpdatePlan::apply),
 /// [`set`](Self::set) and [`set_system_fields`](Self::set_system_fields); then [`finish`](Self::finish).
 /// After an error, start again with `load`.
+///
+/// ```
+/// use std::sync::Arc;
+///
+/// use nucleus_buffers::{Encoding, Fdt, FormatBuffer};
+/// use nucleus_datastore::{Layout, MemoryLobs, ReadPlan, RecordEditor, UpdatePlan};
+///
+/// let layout = Layout::new(Arc::new(Fdt::parse("1,AA,8,A\n1,MF,3,A,MU,NU")?));
+/// let (encoding, mut lobs) = (Encoding::default(), MemoryLobs::default());
+///
+/// let store = UpdatePlan::compile(&layout, &FormatBuffer::parse(b"AA,MF1-3.")?, &encoding)?;
+/// let (mut editor, mut record) = (RecordEditor::new(), Vec::new());
+/// editor.load(&layout, None)?;
+/// store.apply(&mut editor, b"OSLO    NOR   ENG", &mut lobs, None)?;
+/// editor.finish(&layout, &mut lobs, &mut record)?;
+/// assert_eq!(record, b"\x05OSLO\x02\x04NOR\x04ENG");
+///
+/// let read = ReadPlan::compile(&layout, &FormatBuffer::parse(b"MFC,1,U,MFN,1X,AA,4.")?, &encoding)?;
+/// let mut buffer = [0; 80];
+/// let len = read.read(&record, &lobs, None, &mut buffer)?;
+/// assert_eq!(&buffer[..len], b"2ENG OSLO");
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Debug, Default)]
 pub struct RecordEditor {
     /// The old record, then the new values.
@@ -131,7 +155,10 @@ impl RecordEditor {
     /// Starts on a new record (`None`) or on a change to a stored one.
     #[inline]
     pub fn load(&mut self, layout: &Layout, record: Option<&[u8]>) -> Result<(), RecordError> {
-        if self.arena.capacity().max((self.old.capacity() + self.changes.capacity()) * size_of::<Entry>())
+        if self
+            .arena
+            .capacity()
+            .max((self.old.capacity() + self.changes.capacity() + self.notes.capacity()) * size_of::<Entry>())
             > KEPT_BYTES
         {
             *self = Self::new();
@@ -230,7 +257,7 @@ impl RecordEditor {
         self.checks_timestamp = true;
     }
 
-    /// Gives a field a stored value; an LB value may have any length.
+    /// Gives a field a stored value; an LB value may have any length. An unknown date makes an NC field SQL NULL.
     ///
     /// `field` is an index into [`Fdt::fields`](nucleus_buffers::Fdt::fields). `occurrence` and `index`
     /// count from 1, and are 0 outside a periodic group and for a field that is not MU.
@@ -244,6 +271,9 @@ impl RecordEditor {
         stored: &[u8],
     ) -> Result<(), Fault> {
         let (slot, address) = checked_address(layout, field, occurrence, index)?;
+        if slot.nullable && is_unknown_date(&layout.fdt().fields()[field].ty, stored) {
+            return self.change(address, Content::SqlNull);
+        }
         let start = self.arena.len();
         self.arena.extend_from_slice(stored);
         self.change_to_tail(slot, address, start)

@@ -159,17 +159,17 @@ impl Layout {
 
     /// Whether every record written under `older` reads the same under this layout.
     ///
-    /// Fields may be appended, though not to a periodic group, and widened, unless they are FI.
+    /// Fields may be appended, though not to a periodic group, and widened, unless they are FI or G.
     pub fn reads_records_of(&self, older: &Self) -> bool {
         let form = |it: &Slot| {
             (it.format, it.fixed_len, it.null_byte, it.multiple, it.nullable, it.large, it.members())
         };
         self.len() >= older.len()
-            && self
-                .slots
-                .iter()
-                .zip(older.slots())
-                .all(|(new, old)| form(new) == form(old) && new.max_stored_len >= old.max_stored_len)
+            && self.slots.iter().zip(older.slots()).all(|(new, old)| {
+                form(new) == form(old)
+                    && (new.max_stored_len == old.max_stored_len
+                        || (new.max_stored_len > old.max_stored_len && new.format != Format::Float))
+            })
     }
 
     #[inline]

@@ -1,5 +1,6 @@
 //! Compressed records, format plans and large objects.
 
+mod allocation;
 mod compression;
 mod lobs;
 mod model;

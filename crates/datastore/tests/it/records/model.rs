@@ -126,7 +126,7 @@ impl Model {
                 ));
             }
         }
-        lines.join("\n")
+        lines.join("\n") + "\n1,ZZ,1,A,NU"
     }
 
     /// Some distinct places: item, occurrence, field and index, from 0.
@@ -213,6 +213,27 @@ impl Model {
         (elements.join(",") + ".", answer)
     }
 
+    /// Like `read`, but of plain fields that have a value, in any order: a format of fixed shape.
+    fn read_plain(&self, rng: &mut Rng) -> (String, Vec<u8>) {
+        let plain = self
+            .0
+            .iter()
+            .filter(|item| !item.periodic)
+            .map(|item| (&item.fields[0], item.data[0][0].first()));
+        let mut chosen: Vec<_> = plain
+            .filter(|(field, value)| {
+                !field.multiple && (field.option != "NC" || value.is_some()) && rng.bool()
+            })
+            .collect();
+        rng.shuffle(&mut chosen);
+        let elements: Vec<_> =
+            chosen.iter().map(|(field, _)| format!("{},{}", field.name, field.form())).collect();
+        (
+            elements.join(",") + ".",
+            chosen.iter().flat_map(|(field, value)| field.in_buffer(value.copied().unwrap_or(0))).collect(),
+        )
+    }
+
     fn compressed(&self) -> Vec<u8> {
         let join = |parts: Vec<Option<Vec<u8>>>| -> Vec<u8> {
             let runs = parts.chunk_by(|a, b| a.is_none() && b.is_none());
@@ -254,6 +275,7 @@ impl Model {
             }
             first += item.fields.len();
         }
+        all.push((first, 0, 0, Some(vec![])));
         all
     }
 }
@@ -266,10 +288,19 @@ fn random_updates_and_reads_match_the_model() {
         let mut record = Record::new(&model.fdt());
         for _ in 0..15 {
             let (format, buffer) = model.update(&mut rng);
+            // A value of variable length gives the format no fixed shape, and sends it the general way.
+            let (format, buffer) = if rng.bool() {
+                (format!("ZZ,0,{format}"), [vec![1], buffer].concat())
+            } else {
+                (format, buffer)
+            };
             assert_eq!(record.update(&format, &buffer), Ok(buffer.len()), "seed {seed}: {format}");
             assert_eq!(record.stored(), model.compressed(), "seed {seed}: {format}");
 
             let (format, answer) = model.read(&mut rng);
+            assert_eq!(record.read(&format), Ok(answer), "seed {seed}: {format}");
+
+            let (format, answer) = model.read_plain(&mut rng);
             assert_eq!(record.read(&format), Ok(answer), "seed {seed}: {format}");
 
             let (start, mut walked) = (rng.usize(..12), Vec::new());

@@ -125,6 +125,9 @@ fn an_unknown_date_makes_an_nc_field_null() {
     let record = Record::new("1,DA,8,U,NC,DT=E(DATE)\n1,UX,8,F,NC,DT=E(UNIXTIME)");
     record.clone().with("DA,UX,1.", "'00000000' 00").reads("DAS,UXS.", "FF FF 00 00");
     record.clone().with("UX,8,U,E(DATE).", "'00000000'").reads("UXS.", "FF FF");
+    let mut loaded = record.clone();
+    assert_eq!(loaded.edit(|editor, layout, _| Ok(editor.set(layout, 0, 0, 0, &[])?)), Ok(()));
+    loaded.reads("DAS.", "FF FF");
     record.with("UX,8,U,E(DATE).", "'19700101'").reads("UXS,UX,1.", "00 00 00");
 }
 
