@@ -72,9 +72,11 @@ impl Foreign {
     /// # Safety
     /// The buffer's first `send` bytes are readable, and do not change while the result lives.
     unsafe fn borrow(&mut self) -> Buffer<'_> {
-        // SAFETY: the caller's promise; the address is not null if there is anything to send.
-        let sent =
-            if self.send == 0 { &[] } else { unsafe { std::slice::from_raw_parts(self.address, self.send) } };
+        let sent = match self.send {
+            0 => &[],
+            // SAFETY: the caller's promise; the address is not null if there is anything to send.
+            send => unsafe { std::slice::from_raw_parts(self.address, send) },
+        };
         if !self.is_output {
             return Buffer::input(self.kind, sent);
         }
