@@ -23,13 +23,14 @@
 //! # Ok::<(), nucleus_blocks::StorageError>(())
 //! ```
 
-#![forbid(unsafe_code)]
+#![deny(unsafe_code)]
 
 mod builder;
 mod container;
 mod limits;
 mod list;
 mod posting;
+mod prefetch;
 mod set;
 mod tree;
 

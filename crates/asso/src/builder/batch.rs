@@ -5,14 +5,19 @@
 //! an economy, not an invariant: where it does not pay it stops, and a key may then have several groups.
 
 use std::hash::BuildHasher;
+use std::mem::take;
 
 use foldhash::fast::RandomState;
 
 use super::spill::MAX_ISNS;
+use crate::prefetch::prefetch;
 use crate::tree::common_len;
 
 /// With this many pairs, nearly all of them in groups of their own, the keys are taken to be unique.
 const TRIAL_PAIRS: usize = 1 << 17;
+
+/// This many keys are looked up together, so that their cache misses overlap.
+const QUEUED_KEYS: usize = 32;
 
 #[derive(Default)]
 pub(super) struct Batch {
@@ -24,6 +29,15 @@ pub(super) struct Batch {
     /// Open addressing; an entry is 32 bits of a key's hash above its group plus one, or zero.
     table: Vec<u64>,
     hasher: RandomState,
+    queue: Vec<Queued>,
+    queued_bytes: Vec<u8>,
+}
+
+/// A pair that waits to be looked up. Its key ends at `key_end` in `queued_bytes`.
+struct Queued {
+    hash: u64,
+    key_end: usize,
+    isn: u32,
 }
 
 #[derive(Clone, Copy)]
@@ -46,6 +60,8 @@ enum Grouping {
 struct Ranked {
     head: u64,
     group: u32,
+    /// The number of its pairs.
+    count: u32,
 }
 
 impl Batch {
@@ -86,10 +102,46 @@ impl Batch {
                     _ => self.add_group(key),
                 }
             }
-            Grouping::Hashed => self.find_or_add_group(key),
+            Grouping::Hashed => return self.enqueue(key, isn),
             Grouping::Off => self.add_group(key),
         };
         self.pairs.push(Pair { group, isn });
+    }
+
+    #[inline]
+    fn enqueue(&mut self, key: &[u8], isn: u32) {
+        let hash = self.hash(key);
+        prefetch(&self.table, hash as usize & (self.table.len() - 1));
+        self.queued_bytes.extend_from_slice(key);
+        self.queue.push(Queued { hash, key_end: self.queued_bytes.len(), isn });
+        if self.queue.len() == QUEUED_KEYS {
+            self.drain_queue();
+        }
+    }
+
+    fn drain_queue(&mut self) {
+        let (mut queue, mut bytes) = (take(&mut self.queue), take(&mut self.queued_bytes));
+        for queued in &queue {
+            let likely_group =
+                (self.table[queued.hash as usize & (self.table.len() - 1)] as u32).wrapping_sub(1);
+            self.prefetch_key(likely_group);
+        }
+        let mut start = 0;
+        for Queued { hash, key_end, isn } in queue.drain(..) {
+            let key = &bytes[std::mem::replace(&mut start, key_end)..key_end];
+            let hashing = self.grouping == Grouping::Hashed;
+            let group = if hashing { self.find_or_add_group(key, hash) } else { self.add_group(key) };
+            self.pairs.push(Pair { group, isn });
+        }
+        bytes.clear();
+        (self.queue, self.queued_bytes) = (queue, bytes);
+    }
+
+    #[inline]
+    fn prefetch_key(&self, group: u32) {
+        if let Some(&end) = self.key_ends.get(group as usize) {
+            prefetch(&self.key_bytes, (end as usize).saturating_sub(1));
+        }
     }
 
     #[inline]
@@ -105,8 +157,8 @@ impl Batch {
     }
 
     #[inline]
-    fn find_or_add_group(&mut self, key: &[u8]) -> u32 {
-        let (hash, mask) = (self.hash(key), self.table.len() - 1);
+    fn find_or_add_group(&mut self, key: &[u8], hash: u64) -> u32 {
+        let mask = self.table.len() - 1;
         let mut at = hash as usize & mask;
         while let entry @ 1.. = self.table[at] {
             if entry >> 32 == hash && self.key(entry as u32 - 1) == key {
@@ -117,7 +169,7 @@ impl Batch {
         let group = self.add_group(key);
         self.table[at] = hash << 32 | u64::from(group + 1);
         if self.key_ends.len() * 2 > self.table.len() {
-            let entries = std::mem::take(&mut self.table);
+            let entries = take(&mut self.table);
             self.rebuild_table(entries.into_iter().filter(|&entry| entry != 0));
         }
         group
@@ -150,21 +202,32 @@ impl Batch {
 
     /// Passes on all pairs in order, at most [`MAX_ISNS`] of one key at a time. Repeated pairs stay.
     pub(super) fn emit_sorted<E>(
-        &self,
+        &mut self,
         mut emit: impl FnMut(&[u8], &[u32]) -> Result<(), E>,
     ) -> Result<(), E> {
-        let mut order: Vec<_> =
-            (0..self.key_ends.len() as u32).map(|group| Ranked { head: 0, group }).collect();
-        if self.grouping != Grouping::Sorted {
-            self.sort(&mut order);
+        self.drain_queue();
+        let mut emit = |group, isns: &mut [u32]| {
+            // ISNs mostly arrive ascending, which the sort notices in one pass.
+            isns.sort_unstable();
+            isns.chunks(MAX_ISNS).try_for_each(|isns| emit(self.key(group), isns))
+        };
+        if self.grouping == Grouping::Sorted {
+            let mut isns = Vec::new();
+            return self.pairs.chunk_by(|a, b| a.group == b.group).try_for_each(|same| {
+                isns.clear();
+                isns.extend(same.iter().map(|pair| pair.isn));
+                emit(same[0].group, &mut isns)
+            });
         }
 
-        // For each group its count, then where its ISNs start, and in the end where they end.
-        let mut places = vec![0u32; order.len()];
-        self.pairs.iter().for_each(|pair| places[pair.group as usize] += 1);
-        let mut total = 0;
+        let mut order: Vec<_> =
+            (0..self.key_ends.len() as u32).map(|group| Ranked { head: 0, group, count: 0 }).collect();
+        self.pairs.iter().for_each(|pair| order[pair.group as usize].count += 1);
+        self.sort(&mut order);
+        let (mut places, mut total) = (vec![0; order.len()], 0);
         for ranked in &order {
-            total += std::mem::replace(&mut places[ranked.group as usize], total);
+            places[ranked.group as usize] = total;
+            total += ranked.count;
         }
         let mut isns = vec![0; self.pairs.len()];
         for pair in &self.pairs {
@@ -174,16 +237,19 @@ impl Batch {
         }
 
         let may_repeat = self.grouping == Grouping::Off;
-        let mut start = 0;
-        for same in
-            order.chunk_by(|a, b| may_repeat && a.head == b.head && self.key(a.group) == self.key(b.group))
-        {
-            let group = same[same.len() - 1].group;
-            let end = places[group as usize] as usize;
-            // ISNs mostly arrive ascending, which the sort notices in one pass.
-            isns[start..end].sort_unstable();
-            isns[start..end].chunks(MAX_ISNS).try_for_each(|isns| emit(self.key(group), isns))?;
-            start = end;
+        let (mut start, mut end) = (0, 0);
+        for (at, ranked) in order.iter().enumerate() {
+            if let (Some(near), Some(far)) = (order.get(at + 8), order.get(at + 16)) {
+                prefetch(&self.key_ends, far.group as usize);
+                self.prefetch_key(near.group);
+            }
+            end += ranked.count as usize;
+            let is_same =
+                |next: &Ranked| next.head == ranked.head && self.key(next.group) == self.key(ranked.group);
+            if !(may_repeat && order.get(at + 1).is_some_and(is_same)) {
+                emit(ranked.group, &mut isns[start..end])?;
+                start = end;
+            }
         }
         Ok(())
     }

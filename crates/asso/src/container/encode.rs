@@ -1,9 +1,13 @@
 //! Writes containers: chooses their form and extent, and changes one ISN without decoding the others.
 
-use super::{ARRAY_HEADER_BYTES, BITMAP, BITMAP_HEADER_BYTES, Body, Container, by_form, widen};
+use super::{ARRAY_HEADER_BYTES, BITMAP, BITMAP_HEADER_BYTES, Body, Container, FORM_BITS, by_form, widen};
 
 /// What a chunk costs in its leaf besides the container.
 const CHUNK_OVERHEAD_BYTES: usize = 12;
+
+/// An array of at least twice this size grows and shrinks in such steps, so that most changes leave the other
+/// cells of its leaf where they are. The limits on containers are multiples of it.
+const STEP_BYTES: usize = 32;
 
 /// The forms, by the byte that marks them.
 const FORMS: [u8; 4] = [BITMAP, 2, 3, 4];
@@ -139,6 +143,11 @@ impl Container<'_> {
             out.extend_from_slice(&offset.to_le_bytes()[..WIDTH]);
         }
         out.extend_from_slice(offsets[at + usize::from(!add)..].as_flattened());
+        if out.len() > 2 * STEP_BYTES {
+            let padded = out.len().next_multiple_of(STEP_BYTES);
+            out[0] |= ((padded - out.len()) as u8) << FORM_BITS;
+            out.resize(padded, 0);
+        }
         Edit::Written
     }
 

@@ -1,8 +1,8 @@
 //! A container: one or more ascending ISNs in a form that is searched where it lies.
 //!
 //! ```text
-//! array:  u8 width (2, 3 or 4) | u32 base | each ISN less the base, in `width` bytes
-//! bitmap: u8 1                 | u32 base | u16 count | u64 words; bit i stands for ISN base + i
+//! array:  u8 width (2, 3 or 4) + 8 x spare | u32 base | each ISN less the base, in `width` bytes | spare bytes
+//! bitmap: u8 1                             | u32 base | u16 count | u64 words; bit i stands for ISN base + i
 //! ```
 //!
 //! Numbers are little-endian. A bitmap's base is a multiple of 64, so its words line up with those of a dense
@@ -19,6 +19,7 @@ pub(crate) use encode::{Edit, cut, encode, encode_cut};
 use crate::Direction;
 
 const BITMAP: u8 = 1;
+const FORM_BITS: u32 = 3;
 const ARRAY_HEADER_BYTES: usize = 5;
 const BITMAP_HEADER_BYTES: usize = 7;
 
@@ -70,7 +71,8 @@ impl<'a> Container<'a> {
         let (&form, rest) = bytes.split_first()?;
         let (base, rest) = rest.split_first_chunk()?;
         let base = u32::from_le_bytes(*base);
-        let body = match form {
+        let rest = rest.get(..rest.len().checked_sub(usize::from(form >> FORM_BITS))?)?;
+        let body = match form & ((1 << FORM_BITS) - 1) {
             2 => Body::Narrow(whole(rest)?),
             3 => Body::Wide(whole(rest)?),
             4 => Body::Full(whole(rest)?),

@@ -8,6 +8,7 @@ use super::InvertedList;
 use crate::Direction;
 use crate::container::Container;
 use crate::posting::{CHUNK_KEY_BYTES, Chain, Posting, chunk_key};
+use crate::prefetch::prefetch_all;
 use crate::tree::{Cursor, Origin};
 
 #[derive(Clone, Copy)]
@@ -32,6 +33,7 @@ impl ChainCursor<'_> {
         if (key >> 32) as u64 != self.chain {
             return Ok(None);
         }
+        prefetch_all(payload);
         let container = Container::parse(payload);
         let container = container.ok_or_else(|| self.cursor.origin().damaged("a chunk is malformed"))?;
         Ok(Some(Chunk { limit: key as u32, container }))

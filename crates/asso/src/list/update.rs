@@ -4,13 +4,14 @@
 //! it write, in a way that cannot fail halfway. Most updates patch one leaf, or one of each tree, in place and
 //! without allocating. The others go through a [`Draft`].
 
-use std::ops::Range;
+use std::ops::{ControlFlow, Range};
 
 use nucleus_acb::Isn;
 use nucleus_blocks::Result;
 
 use super::InvertedList;
 use super::chunks::{ChainCursor, Chunk};
+use crate::Direction;
 use crate::container::{self, Container, Edit};
 use crate::posting::{CHUNK_KEY_BYTES, Chain, Posting, chunk_key, encode_inline};
 use crate::tree::{Cursor, Draft, Origin};
@@ -156,59 +157,85 @@ impl InvertedList {
         let max_bytes = self.limits.chunk_bytes;
         let mut at = self.seek_chunk(chain, change.isn, owner)?;
         let origin = at.cursor.origin();
-        let mut local = false;
-        match at.chunk()? {
+        let prepared = match at.chunk()? {
             None if change.add => {
                 scratch.isns.push(change.isn);
                 scratch.cut_into_chunks(chain.number, u32::MAX, change, max_bytes);
+                Prepared::Chunks
             }
             None => return Ok(Prepared::Unchanged),
             Some(Chunk { limit, container }) => {
                 let edit = container.edit(change.isn, change.add, max_bytes, &mut scratch.chunk_bytes);
-                if edit == Edit::Unchanged {
-                    return Ok(Prepared::Unchanged);
-                }
-                if !change.add && chain.count <= self.limits.inline_again() + 1 {
-                    return self.dissolve(chain, owner, change.isn, scratch);
-                }
                 // Trying only at powers of two keeps a chunk that cannot be merged from trying every time.
                 let left = container.len() - 1;
                 let dwindled = !change.add && left.is_power_of_two() && left <= max_bytes / 32;
-                let mut next_first = None;
-                if edit == Edit::Written && !dwindled {
+                if edit == Edit::Unchanged {
+                    return Ok(Prepared::Unchanged);
+                } else if !change.add && chain.count <= self.limits.inline_again() + 1 {
+                    return self.dissolve(chain, owner, change.isn, scratch);
+                } else if edit == Edit::Written && !dwindled {
                     scratch.chunks.push((chunk_key(chain.number, limit), 0..scratch.chunk_bytes.len()));
-                    next_first = Container::parse(&scratch.chunk_bytes).map(Container::first);
-                    local = true;
                 } else {
-                    scratch.chunk_bytes.clear();
                     scratch.decode(container, origin, change)?;
-                    let mut limit = limit;
-                    if dwindled || scratch.isns.is_empty() {
-                        at.cursor.advance();
-                        if let Some(next) = at.chunk()? {
-                            next_first = Some(next.container.first());
-                            if dwindled && scratch.absorb(next.container, max_bytes) {
-                                scratch.drop_chunk(chain.number, std::mem::replace(&mut limit, next.limit));
-                            }
-                        }
-                    } else {
-                        local = true;
-                    }
-                    next_first = scratch.isns.first().copied().or(next_first);
+                    let limit =
+                        if dwindled { self.join_neighbour(chain, limit, owner, scratch)? } else { limit };
                     scratch.cut_into_chunks(chain.number, limit, change, max_bytes);
                 }
-                if chain.first == change.isn {
-                    chain.first = next_first.ok_or_else(|| owner.damaged("a value has lost its chunks"))?;
-                }
+                if scratch.chunks.len() == 1 { Prepared::Local(Some(at)) } else { Prepared::Chunks }
             }
-        }
+        };
         if change.add {
             (chain.first, chain.count) = (chain.first.min(change.isn), chain.count.saturating_add(1));
         } else {
+            if chain.first == change.isn {
+                chain.first = self.second_isn(chain, owner)?;
+            }
             chain.count -= 1;
         }
         scratch.posting.extend_from_slice(&chain.to_bytes());
-        Ok(if local && scratch.chunks.len() == 1 { Prepared::Local(Some(at)) } else { Prepared::Chunks })
+        Ok(prepared)
+    }
+
+    fn second_isn(&self, chain: Chain, owner: Origin<'_>) -> Result<u32> {
+        let (mut second, from) = (None, chain.first.saturating_add(1));
+        let _ = self.walk(Posting::Chunked(chain), owner, from, Direction::Ascending, |isn| {
+            second = Some(isn);
+            ControlFlow::Break(())
+        })?;
+        second.ok_or_else(|| owner.damaged("a value has lost its chunks"))
+    }
+
+    /// Joins `scratch.isns`, which are those of the chunk at `limit`, with the chunk before or after if they fit
+    /// together, and returns the limit that they then have.
+    fn join_neighbour(
+        &self,
+        chain: Chain,
+        limit: u32,
+        owner: Origin<'_>,
+        scratch: &mut Scratch,
+    ) -> Result<u32> {
+        let mut at = self.seek_chunk(chain, limit, owner)?;
+        let mut ahead = 1;
+        if at.cursor.retreat()? {
+            if let Some(before) = at.chunk()?
+                && scratch.absorb(before.container, self.limits.chunk_bytes)
+            {
+                scratch.drop_chunk(chain.number, before.limit);
+                return Ok(limit);
+            }
+            ahead += 1;
+        }
+        for _ in 0..ahead {
+            at.cursor.settle()?;
+            at.cursor.advance();
+        }
+        match at.chunk()? {
+            Some(after) if scratch.absorb(after.container, self.limits.chunk_bytes) => {
+                scratch.drop_chunk(chain.number, limit);
+                Ok(after.limit)
+            }
+            _ => Ok(limit),
+        }
     }
 
     /// Moves all ISNs of `chain` but `removed` back beside their key.
@@ -262,13 +289,16 @@ impl Scratch {
         Ok(())
     }
 
-    /// Appends the ISNs of `next` to `isns` if all then make one chunk with room to spare.
-    fn absorb(&mut self, next: Container<'_>, max_bytes: usize) -> bool {
+    /// Adds the ISNs of `neighbour` to `isns` if all then make one chunk with room to spare.
+    fn absorb(&mut self, neighbour: Container<'_>, max_bytes: usize) -> bool {
         let own = self.isns.len();
-        next.append_to(&mut self.isns);
+        let turn = if self.isns.first() > Some(&neighbour.first()) { own } else { 0 };
+        neighbour.append_to(&mut self.isns);
+        self.isns.rotate_left(turn);
         let fits = self.isns.is_sorted_by(|a, b| a < b)
             && container::cut(&self.isns, max_bytes / 4 * 3) == self.isns.len();
         if !fits {
+            self.isns.rotate_right(turn);
             self.isns.truncate(own);
         }
         fits

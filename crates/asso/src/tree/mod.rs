@@ -38,6 +38,9 @@ struct Step {
     child: usize,
 }
 
+/// A scan prefetches this many cells ahead.
+const AHEAD: usize = 8;
+
 type Path = SmallVec<[Step; 6]>;
 
 /// A node below the root that shrinks to less than this is merged with a neighbour, or refilled from it.
@@ -104,6 +107,7 @@ impl Tree {
             let prefix_len = leaf.prefix.len();
             room(&mut buffer, prefix_len).copy_from_slice(leaf.prefix);
             while let Some(index) = if ascending { indexes.next() } else { indexes.next_back() } {
+                leaf.prefetch_cell(if ascending { index + AHEAD } else { index.wrapping_sub(AHEAD) });
                 let cell = leaf.cell(index)?;
                 let key = room(&mut buffer, prefix_len + cell.head.len() + cell.tail.len());
                 let (head, tail) = key[prefix_len..].split_at_mut(cell.head.len());

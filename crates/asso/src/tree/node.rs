@@ -24,6 +24,8 @@ use std::cmp::Ordering;
 
 use nucleus_blocks::{Rabn, Result, Space, StorageError};
 
+use crate::prefetch::{prefetch, prefetch_all};
+
 pub(super) const HEADER_BYTES: usize = 12;
 const HEAD_BYTES: usize = 4;
 const SLOT_BYTES: usize = HEAD_BYTES + 2;
@@ -170,7 +172,7 @@ impl<'a> Node<'a> {
         }
         let suffix = &key[shared..];
         let (head, tail) = (head_of(suffix), tail_of(suffix));
-        let mut low = count_below(self.heads, u32::from_be_bytes(head));
+        let mut low = self.count_below(u32::from_be_bytes(head));
         if self.heads.get(low) != Some(&head) {
             return Ok(Slot { index: low, found: false });
         }
@@ -190,6 +192,38 @@ impl<'a> Node<'a> {
             }
         }
         Ok(Slot { index: low, found: false })
+    }
+
+    /// The number of heads below `head`. Where a binary search of a cold leaf waits for one cache line after
+    /// another, this waits twice: for evenly spaced samples, and for all that lies between two of them.
+    #[inline]
+    fn count_below(&self, head: u32) -> usize {
+        const PARTS: usize = 16;
+        let is_below = |other: &[u8; HEAD_BYTES]| u32::from_be_bytes(*other) < head;
+        let (len, step) = (self.len(), self.len().div_ceil(PARTS));
+        if self.rank().level > 0 || len < PARTS * PARTS / 2 {
+            prefetch(self.starts, len / 4);
+            prefetch(self.starts, len - len / 4);
+            return self.heads.partition_point(is_below);
+        }
+        let bytes_per_part = self.block.len().saturating_sub(self.end_of(len)) * step / len;
+        let is_sample_below = |part: usize| self.heads.get(part * step - 1).is_some_and(is_below);
+        let part: usize = (1..PARTS).map(|part| usize::from(is_sample_below(part))).sum();
+        let between = part * step..len.min((part + 1) * step);
+        prefetch_all(self.heads[between.clone()].as_flattened());
+        prefetch_all(self.starts[between.clone()].as_flattened());
+        // In a leaf of so many cells they are small, and mostly of one size.
+        let end = self.block.len().saturating_sub(part * bytes_per_part);
+        prefetch_all(&self.block[end.saturating_sub(bytes_per_part)..end]);
+        between.start + self.heads[between].partition_point(is_below)
+    }
+
+    /// Prefetches the start of cell `index`, if there is one.
+    #[inline]
+    pub(super) fn prefetch_cell(&self, index: usize) {
+        if let Some(&start) = self.starts.get(index) {
+            prefetch(self.block, u16::from_le_bytes(start).into());
+        }
     }
 
     fn slots_end(&self) -> usize {
@@ -329,22 +363,6 @@ pub(super) fn cell_bytes(suffix_len: usize, payload_len: usize) -> usize {
 #[inline]
 pub(super) fn child_in(payload: &[u8]) -> Option<Rabn> {
     Some(Rabn::new(u32::from_le_bytes(payload.try_into().ok()?)))
-}
-
-/// The number of heads below `head`. Each round reads seven heads that do not depend on each other, so
-/// their cache misses overlap where those of a binary search would queue up.
-#[inline]
-fn count_below(heads: &[[u8; HEAD_BYTES]], head: u32) -> usize {
-    let below = |other: &[u8; HEAD_BYTES]| usize::from(u32::from_be_bytes(*other) < head);
-    let (mut skipped, mut rest) = (0, heads);
-    while rest.len() >= 16 {
-        let step = rest.len() / 8;
-        let steps: usize = (1..8).map(|sample| below(&rest[sample * step - 1])).sum();
-        let end = std::hint::select_unpredictable(steps == 7, rest.len(), (steps + 1) * step);
-        skipped += steps * step;
-        rest = &rest[steps * step..end];
-    }
-    skipped + rest.partition_point(|other| below(other) == 1)
 }
 
 #[inline]

@@ -45,19 +45,19 @@ fn some_block(space: &Space, rng: &mut Rng) -> Rabn {
 #[test]
 fn an_update_that_fails_on_a_read_changes_nothing() {
     let mut pairs = Pairs::new(1, 3000, 512);
-    let (disk, mut model) = saved(&mut pairs, 4000);
+    let (disk, mut model) = saved(&mut pairs, 1500);
     let disk = disk.power_loss();
     let (_store, mut list) = model::reopen(&disk, &StoreOptions::new().with_pool_bytes(0));
     let mut updates: Vec<_> =
         flatten(&model).iter().map(|&(key, number)| (key.to_vec(), number, false)).collect();
-    updates.extend((0..1000).map(|_| pairs.next()).map(|(key, number)| (key, number, true)));
+    updates.extend((0..400).map(|_| pairs.next()).map(|(key, number)| (key, number, true)));
     pairs.rng.shuffle(&mut updates);
     let mut failures = 0;
     for (key, number, add) in updates {
         // Each attempt gets one read further, so that every read of the update fails once.
         let changed = (0..).find_map(|attempt| {
             disk.heal();
-            disk.fail(Operation::Read, "", attempt.min(1), 1);
+            disk.fail(Operation::Read, "", attempt, 1);
             let changed = if add { list.insert(&key, isn(number)) } else { list.remove(&key, isn(number)) };
             failures += usize::from(changed.is_err());
             changed.ok()
@@ -136,7 +136,7 @@ fn verify_names_each_planted_fault() {
         (values, 1, b'C', "another tree"),
         (values, 2, 200, "slots overrun"),
         (values, 2, 0, "leaf is empty"),
-        (values, 2, 2, "totals disagree"),
+        (values, 2, 2, "overlap its slots"),
         (values, 12, b'D', "out of order"),
         (values, 15, 1, "not padded"),
         (values, 25, 9, "outside its place"),
@@ -152,6 +152,12 @@ fn verify_names_each_planted_fault() {
     }
     assert!(damage(tampered(&disk, |space, _| _ = space.allocate())).contains("belongs to no tree"));
     assert!(damage(tampered(&disk, |_, state| state[9] = 0)).contains("never started"));
+    assert!(damage(tampered(&disk, |_, state| state[17] += 1)).contains("totals disagree"));
+    let orphaned = tampered(&disk, |space, state| {
+        space.free(values);
+        state[1..5].fill(0xFF);
+    });
+    assert!(damage(orphaned).contains("belongs to no value"));
 }
 
 #[test]

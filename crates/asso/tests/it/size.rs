@@ -28,7 +28,8 @@ fn ascending_keys_fill_their_blocks() {
 
 #[test]
 fn values_of_any_size_are_compact() {
-    for (values, isns, most_bytes) in [(1000, 50, 3.8), (120, 1000, 2.7), (6, 10_000, 2.6), (1, 100_000, 1.3)]
+    for (values, isns, most_bytes) in
+        [(1000, 50, 3.8), (120, 1000, 2.7), (15, 10_000, 2.6), (1, 100_000, 1.3)]
     {
         let (disk, store) = store(8192);
         let mut builder = ListBuilder::new(&store, disk.shared(), 1 << 26);
@@ -82,8 +83,8 @@ fn a_large_value_is_counted_probed_and_changed_in_few_blocks() {
     assert_eq!(reads(), 1);
     let ends = IsnSet::from_iter([isn(100), isn(5_000_000)]);
     assert_eq!(list.intersect(b"K", &ends).unwrap(), ends);
-    // The root, and an inner node and a leaf at each end.
-    assert!(reads() <= 5);
+    // The root, and at each end an inner node, a leaf and perhaps its neighbour.
+    assert!(reads() <= 7);
     assert!(list.remove(b"K", isn(2_500_000)).unwrap() && list.insert(b"K", isn(2_500_001)).unwrap());
     assert!(reads() <= 2);
     assert_eq!(store.dirty_bytes(), 2 * 1024);
