@@ -346,6 +346,10 @@ impl Parser<'_> {
             format: scanner.after_comma(|it| Ok(it.format()))?,
             mask: scanner.after_comma(Scanner::mask)?,
         };
+        if let (Some(first), Some(second)) = (field.overrides.mask, scanner.after_comma(Scanner::mask)?) {
+            let mixed = std::mem::discriminant(&first) != std::mem::discriminant(&second);
+            scanner.defer(offset, if mixed { 27 } else { 2 }, Some(name));
+        }
         if field.segment.is_some() {
             if field.star || field.aspect != Aspect::Value {
                 scanner.defer(offset, 31, Some(name));

@@ -1,4 +1,32 @@
 //! The languages of Adabas: field definitions, values, and format and search buffers.
+//!
+//! Everything here is a pure function of its input, except that `TZ=` in an [`OpenBuffer`] consults the
+//! system's time zone database.
+//!
+//! - [`Fdt`] is a file's definitions. [`Source`] reads them from FDT source, ADACMP cards or a [`Ddm`],
+//!   and [`lf`] lays them out as the LF command returns them.
+//! - [`FormatBuffer`], [`SearchBuffer`] and [`OpenBuffer`] parse the buffers of a call.
+//! - A value is kept in its [`stored`] form. A [`Conversion`] moves it to and from a buffer in a user's
+//!   [`Encoding`], and [`text`] to and from what people write.
+//!
+//! ```
+//! use nucleus_buffers::{Conversion, ElementKind, Encoding, Fdt, FormatBuffer, text};
+//!
+//! let fdt = Fdt::parse("1,AS,5,P,NU ; SALARY decimals=2")?;
+//! let format = FormatBuffer::parse(b"AS,10,E7.")?;
+//! let ElementKind::Field(element) = &format.elements()[0].kind else { unreachable!() };
+//! let salary = &fdt.field(element.name).ok_or("no such field")?.ty;
+//!
+//! let mut stored = Vec::new();
+//! text::parse(salary, b"4100.5", &mut stored)?;
+//! assert_eq!(stored, [0x04, 0x10, 0x05, 0x0F]);
+//!
+//! let mut record_buffer = [0; 10];
+//! let conversion = Conversion::for_read(salary, element.overrides, &Encoding::default())?;
+//! conversion.to_buffer(&stored, &mut record_buffer)?;
+//! assert_eq!(&record_buffer, b" 4,100.50 ");
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
 
 mod encoding;
 mod fdt;

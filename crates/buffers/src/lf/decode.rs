@@ -116,13 +116,14 @@ impl Reader<'_> {
 
     fn descriptor(&self, letter: u8, name: FieldName) -> Option<Derived> {
         let format = Format::from_keyword(&[self.letter(4)?])?;
-        let mut options = DERIVED_1.options(self.byte(5)?);
-        if letter != b'H' {
-            options = options.without(Options::NU | Options::MU | Options::PE);
-        }
-        if !matches!(letter, b'S' | b'T') {
-            options |= Options::DE;
-        }
+        let stated = DERIVED_1.options(self.byte(5)?);
+        let own = stated.without(Options::NU | Options::MU | Options::PE);
+        let mut options = match letter {
+            b'P' => Options::DE,
+            b'H' => stated | Options::DE,
+            b'C' => own | Options::DE,
+            _ => own,
+        };
         let kind = match letter {
             b'S' | b'T' => {
                 let part = |at| {
@@ -155,6 +156,7 @@ impl Reader<'_> {
             _ => return None,
         };
         let stated_format = matches!(kind, DerivedKind::Super(_)).then_some(format);
+        let format = if letter == b'P' { Format::Alpha } else { format };
         let ty = FieldType::new(format, self.u16(6)?.into()).with_options(options);
         Some(Derived { stated_format, ..Derived::new(name, kind, ty) })
     }

@@ -93,7 +93,7 @@ impl Row {
         let long = match length {
             _ if self.options.has(Options::LA | Options::LB) => Options::NONE,
             1..=MAX_TEXT_LEN => return FieldType::new(format, length).with_options(self.options),
-            1..=MAX_LONG_LEN => Options::LA,
+            _ if (1..=MAX_LONG_LEN).contains(&length) => Options::LA,
             // A descriptor cannot be a large object.
             _ if self.descriptor == 'D' => Options::LA,
             _ => Options::LB,

@@ -225,7 +225,7 @@ fn check_date_mask(ty: &FieldType, mask: DateTimeMask, format: Format, length: u
     let own = ty.mask.ok_or(invalid(30))?;
     let least = mask.least_len(format).ok_or(invalid(26))?;
     if (1..least).contains(&length) {
-        return Err(invalid(27));
+        return Err(invalid(8));
     }
     if (own == DateTimeMask::Time) != (mask == DateTimeMask::Time) { Err(DOES_NOT_FIT) } else { Ok(()) }
 }

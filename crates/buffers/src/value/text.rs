@@ -1,6 +1,6 @@
 //! Stored values as people and text files write them, in UTF-8.
 //!
-//! Invariant: parsing what [`write`] wrote gives the same stored value. Numbers are exact, with the
+//! Invariant: parsing what [`write()`] wrote gives the same stored value. Numbers are exact, with the
 //! field's decimal places; dates and times are ISO 8601, in UTC for a TZ field.
 
 use std::io::Write;
