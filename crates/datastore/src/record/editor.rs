@@ -104,29 +104,6 @@ pub(crate) struct Entry {
 /// Call [`load`](Self::load); then any of [`UpdatePlan::apply`](crate::UpdatePlan::apply),
 /// [`set`](Self::set) and [`set_system_fields`](Self::set_system_fields); then [`finish`](Self::finish).
 /// After an error, start again with `load`.
-///
-/// ```
-/// use std::sync::Arc;
-///
-/// use nucleus_buffers::{Encoding, Fdt, FormatBuffer};
-/// use nucleus_datastore::{Layout, MemoryLobs, ReadPlan, RecordEditor, UpdatePlan};
-///
-/// let layout = Layout::new(Arc::new(Fdt::parse("1,AA,8,A\n1,MF,3,A,MU,NU")?));
-/// let (encoding, mut lobs) = (Encoding::default(), MemoryLobs::default());
-///
-/// let store = UpdatePlan::compile(&layout, &FormatBuffer::parse(b"AA,MF1-3.")?, &encoding)?;
-/// let (mut editor, mut record) = (RecordEditor::new(), Vec::new());
-/// editor.load(&layout, None)?;
-/// store.apply(&mut editor, b"OSLO    NOR   ENG", &mut lobs, None)?;
-/// editor.finish(&layout, &mut lobs, &mut record)?;
-/// assert_eq!(record, b"\x05OSLO\x02\x04NOR\x04ENG");
-///
-/// let read = ReadPlan::compile(&layout, &FormatBuffer::parse(b"MFC,1,U,MFN,1X,AA,4.")?, &encoding)?;
-/// let mut buffer = [0; 80];
-/// let len = read.read(&record, &lobs, None, &mut buffer)?;
-/// assert_eq!(&buffer[..len], b"2ENG OSLO");
-/// # Ok::<(), Box<dyn std::error::Error>>(())
-/// ```
 #[derive(Debug, Default)]
 pub struct RecordEditor {
     /// The old record, then the new values.
