@@ -48,22 +48,27 @@ impl Codec {
     }
 
     /// Appends the key of a stored value.
-    #[inline]
+    #[inline(always)]
     pub(super) fn encode(&self, stored: &[u8], out: &mut Vec<u8>) {
         match self {
-            Self::Padded(order) => {
-                let start = out.len();
-                out.extend_from_slice(stored);
-                order.rank(&mut out[start..]);
-                text::seal_padded(out, start, order.blank());
+            Self::Padded(order) if order.is_identity() => text::push_padded(stored, out),
+            Self::Integer(format) => number::push_integer(integer(*format, stored), out),
+            _ => self.encode_other(stored, out),
+        }
+    }
+
+    fn encode_other(&self, stored: &[u8], out: &mut Vec<u8>) {
+        match self {
+            Self::Joined(_, order) if order.is_identity() => text::push_padded(&trimmed(stored), out),
+            Self::Padded(_) | Self::Exact(_) | Self::Joined(..) => {
+                self.encode_text(stored, out, |_| usize::MAX)
             }
-            Self::Exact(_) | Self::Joined(..) => self.encode_text(stored, out, |_| usize::MAX),
             Self::Binary => {
                 let (head, rest) = number::binary_key(stored);
                 out.push(head);
                 out.extend_from_slice(rest);
             }
-            Self::Integer(format) => out.extend_from_slice(integer_key(*format, stored).bytes()),
+            Self::Integer(_) => self.encode(stored, out),
             Self::Float(ty) => out.extend(number::float_key(stored::to_f64(ty, stored))),
         }
     }
@@ -134,8 +139,19 @@ impl Codec {
         }
     }
 
-    /// Whether a stored value is in the set, for the values whose key need not be built to tell.
+    /// Whether a stored value is in the set, where the first bytes of its key tell.
     #[inline(always)]
+    pub(super) fn is_within_by_head(&self, stored: &[u8], ranges: &KeyRanges) -> Option<bool> {
+        match self {
+            Self::Padded(order) if order.is_identity() => {
+                ranges.contains_head(u64::from(text::padded_head(stored)?) << 32, 4)
+            }
+            Self::Integer(format) => ranges.contains_head(number::word_key(integer(*format, stored))?.0, 8),
+            _ => None,
+        }
+    }
+
+    /// Whether a stored value is in the set, for the values whose key need not be built to tell.
     pub(super) fn is_within(&self, stored: &[u8], ranges: &KeyRanges) -> Option<bool> {
         match self {
             Self::Padded(order) => {
@@ -150,7 +166,7 @@ impl Codec {
                     })
                 })
             }
-            Self::Integer(format) => Some(ranges.contains(integer_key(*format, stored).bytes())),
+            Self::Integer(format) => Some(ranges.contains(IntegerKey::new(integer(*format, stored)).bytes())),
             Self::Float(ty) => Some(ranges.contains(&number::float_key(stored::to_f64(ty, stored)))),
             Self::Exact(_) | Self::Joined(..) => None,
         }
@@ -182,8 +198,8 @@ impl Codec {
 
 /// Only a damaged value is too long for an `i128`.
 #[inline]
-fn integer_key(format: Format, stored: &[u8]) -> IntegerKey {
-    IntegerKey::new(stored::to_i128(format, stored).unwrap_or(i128::MAX))
+fn integer(format: Format, stored: &[u8]) -> i128 {
+    stored::to_i128(format, stored).unwrap_or(i128::MAX)
 }
 
 /// Text without its trailing blanks.

@@ -34,17 +34,17 @@ impl Composite {
     }
 
     /// Replaces `out` by the value. `parent` gives the stored value of a field.
-    pub(super) fn build<'a>(&self, mut parent: impl FnMut(usize) -> &'a [u8], out: &mut Vec<u8>) {
+    pub(super) fn build<'a>(&self, mut parent: impl FnMut(usize, &FieldType) -> &'a [u8], out: &mut Vec<u8>) {
         out.clear();
         if let [(part, ty)] = &*self.parts {
-            return stored::sub(ty, parent(part.parent.index), part.from, part.to, out);
+            return stored::sub(ty, parent(part.parent.index, ty), part.from, part.to, out);
         }
         out.resize(self.ty.length as usize, 0);
         let mut rest = out.as_mut_slice();
         for (part, ty) in &self.parts {
             let range;
             (range, rest) = rest.split_at_mut(part.width());
-            stored::part(ty, parent(part.parent.index), part.from, part.to, range);
+            stored::part(ty, parent(part.parent.index, ty), part.from, part.to, range);
         }
         if !self.is_joined() {
             // One number has room for one sign: that of its last digit.
@@ -100,11 +100,11 @@ impl DerivedOutput {
     /// Writes the value and returns its length. `parent` gives the stored value of a field.
     pub(crate) fn write<'a>(
         &self,
-        parent: impl FnMut(usize) -> &'a [u8],
+        mut parent: impl FnMut(usize) -> &'a [u8],
         out: &mut [u8],
     ) -> Result<usize, Fault> {
         with_scratch(|value| {
-            self.composite.build(parent, value);
+            self.composite.build(|field, _| parent(field), value);
             self.output.write(value, out)
         })
     }

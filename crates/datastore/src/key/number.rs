@@ -40,6 +40,29 @@ impl IntegerKey {
     }
 }
 
+/// The key of an integer as the first bytes of a word, and their number, if it is that short.
+#[inline(always)]
+pub(super) fn word_key(number: i128) -> Option<(u64, usize)> {
+    let magnitude = u64::try_from(number.unsigned_abs()).ok().filter(|magnitude| magnitude >> 56 == 0)?;
+    let length = 8 - magnitude.leading_zeros() / 8;
+    let (head, body) = if number < 0 {
+        (u32::from(ZERO) - length, magnitude ^ ((1 << (8 * length)) - 1))
+    } else {
+        (u32::from(ZERO) + length, magnitude)
+    };
+    Some((u64::from(head) << 56 | body << (56 - 8 * length), 1 + length as usize))
+}
+
+#[inline(always)]
+pub(super) fn push_integer(number: i128, out: &mut Vec<u8>) {
+    let Some((word, length)) = word_key(number) else {
+        return out.extend_from_slice(IntegerKey::new(number).bytes());
+    };
+    let end = out.len() + length;
+    out.extend_from_slice(&word.to_be_bytes());
+    out.truncate(end);
+}
+
 /// The integer in the key that `key` begins with; `None` if that is cut short or too large.
 #[inline]
 pub(super) fn integer_of_key(key: &[u8]) -> Option<i128> {

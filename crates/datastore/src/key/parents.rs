@@ -29,12 +29,13 @@ impl ParentValues {
         self.bytes.clear();
     }
 
+    #[inline]
     pub(super) fn push(&mut self, field: usize, occurrence: u16, index: u16, value: Value<'_>) {
         let start = self.bytes.len();
         if let Value::Stored(stored) = value {
             self.bytes.extend_from_slice(stored);
         }
-        let is_sql_null = value == Value::SqlNull;
+        let is_sql_null = matches!(value, Value::SqlNull);
         self.items.push(Item {
             field: field as u16,
             occurrence,
@@ -50,6 +51,7 @@ impl ParentValues {
         self.items.sort_unstable_by_key(|item| (item.field, item.occurrence, item.index));
     }
 
+    #[inline]
     pub(super) fn of(&self, field: usize) -> &[Item] {
         let rest = &self.items[self.items.partition_point(|item| usize::from(item.field) < field)..];
         &rest[..rest.partition_point(|item| usize::from(item.field) == field)]

@@ -21,8 +21,15 @@ pub type KeyRange<'a> = (Bound<&'a [u8]>, Bound<&'a [u8]>);
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct KeyRanges {
     bytes: SmallVec<[u8; 96]>,
-    /// Where each cut ends in `bytes`.
-    ends: SmallVec<[u32; 4]>,
+    cuts: SmallVec<[Cut; 4]>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+struct Cut {
+    /// Its first eight bytes, filled up with zeros. Heads that differ compare as their cuts do.
+    head: u64,
+    /// Where it ends in `bytes`.
+    end: usize,
 }
 
 impl KeyRanges {
@@ -85,13 +92,13 @@ impl KeyRanges {
 
     /// Whether there is no range at all.
     pub fn is_empty(&self) -> bool {
-        self.ends.is_empty()
+        self.cuts.is_empty()
     }
 
     /// The key of the only value, if the set is what `EQ` makes.
     #[inline]
     pub fn single(&self) -> Option<&[u8]> {
-        let key = self.cut(0).filter(|_| self.ends.len() == 2)?;
+        let key = self.cut(0).filter(|_| self.cuts.len() == 2)?;
         (self.cut(1)?.strip_suffix(AFTER)? == key).then_some(key)
     }
 
@@ -103,7 +110,7 @@ impl KeyRanges {
 
     /// The ranges, ascending. Each includes its start, excludes its end, and covers all occurrences of its values.
     pub fn iter(&self) -> impl DoubleEndedIterator<Item = KeyRange<'_>> + ExactSizeIterator {
-        (0..self.ends.len()).step_by(2).map(|index| {
+        (0..self.cuts.len()).step_by(2).map(|index| {
             let start = self.cut(index).filter(|cut| !cut.is_empty());
             (
                 start.map_or(Bound::Unbounded, Bound::Included),
@@ -112,15 +119,32 @@ impl KeyRanges {
         })
     }
 
+    /// Membership of a key known by the first `length` bytes of its head; `None` if a cut shares them.
+    /// There is no branch on the key, which a scan over unordered records would mispredict.
+    #[inline(always)]
+    pub(super) fn contains_head(&self, head: u64, length: u32) -> Option<bool> {
+        let mask = u64::MAX << (64 - 8 * length);
+        let (inside, tied) = match *self.cuts.as_slice() {
+            [only] => (only.head & mask < head, only.head & mask == head),
+            [low, high] => {
+                let (low, high) = (low.head & mask, high.head & mask);
+                ((low < head) & (head < high), (low == head) | (head == high))
+            }
+            ref cuts => {
+                let passed = cuts.partition_point(|cut| cut.head & mask < head);
+                (passed % 2 == 1, cuts.get(passed).is_some_and(|cut| cut.head & mask == head))
+            }
+        };
+        (!tied).then_some(inside)
+    }
+
     /// Membership of a key known only by how it compares with cuts; `None` if `compare` gives up.
     #[inline]
     pub(super) fn contains_by(&self, mut compare: impl FnMut(&[u8]) -> Option<Ordering>) -> Option<bool> {
-        let (bytes, ends) = (self.bytes.as_slice(), self.ends.as_slice());
-        let (mut passed, mut above) = (0, ends.len());
+        let (mut passed, mut above) = (0, self.cuts.len());
         while passed < above {
             let middle = (passed + above - 1) / 2;
-            let start = if middle == 0 { 0 } else { ends[middle - 1] };
-            match compare(&bytes[start as usize..ends[middle] as usize])? {
+            match compare(self.cut(middle)?)? {
                 Ordering::Less => above = middle,
                 _ => passed = middle + 1,
             }
@@ -130,16 +154,17 @@ impl KeyRanges {
 
     #[inline]
     fn cut(&self, index: usize) -> Option<&[u8]> {
-        let end = *self.ends.get(index)?;
-        let start = if index == 0 { 0 } else { self.ends[index - 1] };
-        Some(&self.bytes[start as usize..end as usize])
+        let end = self.cuts.get(index)?.end;
+        Some(&self.bytes[if index == 0 { 0 } else { self.cuts[index - 1].end }..end])
     }
 
     #[inline]
     fn push(&mut self, key: &[u8], suffix: &[u8]) {
         self.bytes.extend_from_slice(key);
         self.bytes.extend_from_slice(suffix);
-        self.ends.push(self.bytes.len() as u32);
+        let head = key.iter().chain(suffix).zip((0..8).rev());
+        let head = head.fold(0, |head, (&byte, place)| head | u64::from(byte) << (8 * place));
+        self.cuts.push(Cut { head, end: self.bytes.len() });
     }
 
     /// Sweeps over the cuts of both sets, and keeps those at which `wanted` changes.
@@ -151,7 +176,7 @@ impl KeyRanges {
             let Some(cut) = mine.into_iter().chain(theirs).min() else { return set };
             here += usize::from(mine == Some(cut));
             there += usize::from(theirs == Some(cut));
-            if wanted(here % 2 == 1, there % 2 == 1) != (set.ends.len() % 2 == 1) {
+            if wanted(here % 2 == 1, there % 2 == 1) != (set.cuts.len() % 2 == 1) {
                 set.push(cut, &[]);
             }
         }

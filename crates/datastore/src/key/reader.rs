@@ -75,7 +75,7 @@ impl KeyReader {
         }
         let null = &mut self.scratch.value;
         match &subject.source {
-            Source::Composite(composite) => composite.build(|_| &[], null),
+            Source::Composite(composite) => composite.build(|_, _| &[], null),
             Source::Collation(Ok(collator)) => collator.sort_key(&[], null)?,
             _ => null.clear(),
         }

@@ -148,7 +148,7 @@ impl Subject {
     }
 
     /// Adds the key of one value of a field, if it has one.
-    #[inline]
+    #[inline(always)]
     pub(super) fn add_field_value(
         &self,
         value: Value<'_>,
@@ -168,17 +168,18 @@ impl Subject {
     pub(super) fn derive(&self, isn: Option<Isn>, wanted: Wanted, keys: &mut Keys) -> Result<(), Fault> {
         let Keys { list, parents: values, value } = keys;
         let parent = &self.parents[0];
-        let items = values.of(parent.index).iter();
-        let mut singles =
-            items.filter_map(|item| Some((item.occurrence, usable(values, item, &parent.ty, wanted)?)));
+        let singles = || {
+            let items = values.of(parent.index).iter();
+            items.filter_map(|item| Some((item.occurrence, usable(values, item, &parent.ty, wanted)?)))
+        };
         match &self.source {
             Source::Field => {
-                singles.try_for_each(|(occurrence, stored)| self.add(stored, occurrence, wanted, list))
+                singles().try_for_each(|(occurrence, stored)| self.add(stored, occurrence, wanted, list))
             }
             Source::Phonetic => {
-                singles.try_for_each(|(_, text)| self.add(&sound_code(text), 0, wanted, list))
+                singles().try_for_each(|(_, text)| self.add(&sound_code(text), 0, wanted, list))
             }
-            Source::Collation(Ok(collator)) => singles.try_for_each(|(occurrence, text)| {
+            Source::Collation(Ok(collator)) => singles().try_for_each(|(occurrence, text)| {
                 collator.sort_key(text, value).map_err(|fault| fault.field(self.name))?;
                 self.add(value, occurrence, wanted, list)
             }),
@@ -201,6 +202,10 @@ impl Subject {
         wanted: Wanted,
         list: &mut KeyList,
     ) -> Result<(), Fault> {
+        if !self.ty.has(Options::MU | Options::PE) {
+            let parent = |index, ty: &_| usable(values, values.of(index).first()?, ty, wanted);
+            return self.add_built(composite, parent, 0, value, wanted, list);
+        }
         let lists: SmallVec<[(&Field, &[Item]); 4]> =
             self.parents.iter().map(|field| (field, values.of(field.index))).collect();
         let having = |wanted| {
@@ -210,7 +215,7 @@ impl Subject {
         };
         // The MU parent leads; one outside the periodic group is repeated for each of its occurrences.
         let (multiple, periodic) = (having(Options::MU), having(Options::PE));
-        let leading = having(Options::MU | Options::PE).or(multiple).or(periodic).unwrap_or(lists[0].1);
+        let leading = having(Options::MU | Options::PE).or(multiple).or(periodic).unwrap_or_default();
         let repeats = multiple.and(periodic).map(<[Item]>::len);
         let count = leading.len().saturating_mul(repeats.unwrap_or(1));
         if count.saturating_mul(self.ty.length as usize + ENTRY_OVERHEAD_BYTES) > MAX_DERIVED_BYTES {
@@ -220,25 +225,35 @@ impl Subject {
             let lead = &leading[at % leading.len()];
             let occurrence =
                 if repeats.is_some() { (at / leading.len() + 1) as u16 } else { lead.occurrence };
-            let stored = |&(field, items): &(&Field, &[Item])| {
-                let place = if field.ty.has(Options::PE) { usize::from(occurrence) - 1 } else { 0 };
-                let item = if field.ty.has(Options::MU) { lead } else { items.get(place)? };
-                usable(values, item, &field.ty, wanted)
+            let parent = |index, ty: &FieldType| {
+                let (_, items) = lists.iter().find(|(field, _)| field.index == index)?;
+                let place = if ty.has(Options::PE) { usize::from(occurrence) - 1 } else { 0 };
+                usable(values, if ty.has(Options::MU) { lead } else { items.get(place)? }, ty, wanted)
             };
-            let mut complete = true;
-            let parent = |index| {
-                let found = lists.iter().find(|(field, _)| field.index == index).and_then(stored);
-                complete &= found.is_some();
-                found.unwrap_or_default()
-            };
-            composite.build(parent, value);
-            let suppressed =
-                composite.is_sub() && value.is_empty() && self.ty.has(Options::NU) && !wanted.nulls;
-            if complete && !suppressed {
-                self.add(value, occurrence, wanted, list)?;
-            }
+            self.add_built(composite, parent, occurrence, value, wanted, list)?;
         }
         Ok(())
+    }
+
+    /// Adds the value made of one value of each parent, if `parent` has them all.
+    fn add_built<'a>(
+        &self,
+        composite: &Composite,
+        parent: impl Fn(usize, &FieldType) -> Option<&'a [u8]>,
+        occurrence: u16,
+        value: &mut Vec<u8>,
+        wanted: Wanted,
+        list: &mut KeyList,
+    ) -> Result<(), Fault> {
+        let mut complete = true;
+        let stored = |index, ty: &_| {
+            let found = parent(index, ty);
+            complete &= found.is_some();
+            found.unwrap_or_default()
+        };
+        composite.build(stored, value);
+        let suppressed = composite.is_sub() && value.is_empty() && self.ty.has(Options::NU) && !wanted.nulls;
+        if complete && !suppressed { self.add(value, occurrence, wanted, list) } else { Ok(()) }
     }
 
     fn compute(
@@ -266,7 +281,7 @@ impl Subject {
             .map_err(|fault| fault.field(self.name))
     }
 
-    #[inline]
+    #[inline(always)]
     fn add(&self, stored: &[u8], occurrence: u16, wanted: Wanted, list: &mut KeyList) -> Result<(), Fault> {
         let start = list.bytes.len();
         if !self.encode(stored, &mut list.bytes) {
@@ -280,7 +295,7 @@ impl Subject {
     }
 
     /// Appends the key of a value, cut if the descriptor has TR. False if it is too long for the inverted list.
-    #[inline]
+    #[inline(always)]
     pub(super) fn encode(&self, stored: &[u8], out: &mut Vec<u8>) -> bool {
         let start = out.len();
         self.codec.encode(stored, out);

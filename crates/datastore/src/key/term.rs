@@ -228,16 +228,22 @@ impl SearchTerm {
         if stored.is_empty() && self.skips_nulls {
             return false;
         }
-        let Subject { ty, codec, .. } = &*self.subject;
-        let quick = if ty.has(Options::TR) { None } else { codec.is_within(stored, ranges) };
-        quick.unwrap_or_else(|| self.accepts_by_key(stored, ranges))
+        self.subject
+            .codec
+            .is_within_by_head(stored, ranges)
+            .unwrap_or_else(|| self.accepts_by_key(stored, ranges))
     }
 
-    #[cold]
+    #[inline(never)]
     fn accepts_by_key(&self, stored: &[u8], ranges: &KeyRanges) -> bool {
-        with_scratch(|key| {
-            self.subject.encode(stored, key);
-            ranges.contains(key)
+        let subject = &*self.subject;
+        let unbuilt =
+            if subject.ty.has(Options::TR) { None } else { subject.codec.is_within(stored, ranges) };
+        unbuilt.unwrap_or_else(|| {
+            with_scratch(|key| {
+                subject.encode(stored, key);
+                ranges.contains(key)
+            })
         })
     }
 

@@ -22,12 +22,61 @@ const END: u8 = 1;
 const LOW_BLANK: u8 = 2;
 const ESCAPE: u8 = 3;
 
-/// Turns the ranks in `out[start..]` into their padded key.
-#[inline]
-pub(super) fn seal_padded(out: &mut Vec<u8>, start: usize, blank: u8) {
-    while out.len() > start && out.last() == Some(&blank) {
-        out.pop();
+/// Whether a byte of `word` is less than `limit`, which is at most 128.
+#[inline(always)]
+fn has_less(word: u64, limit: u8) -> bool {
+    const ONES: u64 = u64::MAX / 0xFF;
+    word.wrapping_sub(ONES * u64::from(limit)) & !word & ONES << 7 != 0
+}
+
+/// Appends the padded key of a text in byte order. Words at a time, since most values are too short for a
+/// call of `memcpy` or a vector loop to pay.
+#[inline(always)]
+pub(super) fn push_padded(text: &[u8], out: &mut Vec<u8>) {
+    let start = out.len();
+    let mut has_low = false;
+    if let Some(last) = text.last_chunk::<8>() {
+        for word in text[..text.len() - 1].as_chunks::<8>().0 {
+            has_low |= has_less(u64::from_ne_bytes(*word), b' ');
+            out.extend_from_slice(word);
+        }
+        has_low |= has_less(u64::from_ne_bytes(*last), b' ');
+        out.truncate(start + text.len() - 8);
+        out.extend_from_slice(last);
+    } else if let (Some(first), Some(last)) = (text.first_chunk::<4>(), text.last_chunk::<4>()) {
+        has_low = has_less(
+            u64::from(u32::from_ne_bytes(*first)) << 32 | u64::from(u32::from_ne_bytes(*last)),
+            b' ',
+        );
+        out.extend_from_slice(first);
+        out.truncate(start + text.len() - 4);
+        out.extend_from_slice(last);
+    } else {
+        for &byte in text {
+            has_low |= byte < b' ';
+            out.push(byte);
+        }
     }
+    if has_low || text.last() == Some(&b' ') { seal_padded(out, start, b' ') } else { out.push(b' ' - END) }
+}
+
+/// The first four bytes of the padded key of a text in byte order, filled up with zeros, if they are plain.
+#[inline(always)]
+pub(super) fn padded_head(text: &[u8]) -> Option<u32> {
+    const END_MARK: u32 = (b' ' - END) as u32;
+    if let Some(first) = text.first_chunk() {
+        let head = u32::from_be_bytes(*first);
+        return (!has_less(u64::from(head) | u64::MAX << 32, b' ' + 1)).then_some(head);
+    }
+    let bytes =
+        text.iter().try_fold(0, |head, &byte| (byte > b' ').then_some(head << 8 | u32::from(byte)))?;
+    Some((bytes << 8 | END_MARK) << (8 * (3 - text.len())))
+}
+
+/// Turns the ranks in `out[start..]` into their padded key.
+pub(super) fn seal_padded(out: &mut Vec<u8>, start: usize, blank: u8) {
+    let length = out[start..].iter().rposition(|&rank| rank != blank).map_or(0, |last| last + 1);
+    out.truncate(start + length);
     if out[start..].iter().fold(false, |low, &rank| low | (rank < blank)) {
         mark_low_ranks(out, start, blank);
     }

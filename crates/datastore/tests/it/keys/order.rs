@@ -50,8 +50,13 @@ fn texts(rng: &mut Rng) -> impl Iterator<Item = Vec<u8>> {
     std::iter::repeat_with(|| {
         // A narrow alphabet for each text makes long common beginnings likely.
         let last = if rng.bool() { 5 } else { BYTES.len() };
-        let length = rng.usize(1..=6);
-        (1..=length).map(|at| BYTES[rng.usize(..if at == length { BYTES.len() } else { last })]).collect()
+        let length = if rng.u8(..4) == 0 { rng.usize(7..=20) } else { rng.usize(1..=6) };
+        let alphabet = if rng.u8(..3) == 0 { b"aaaaa" } else { BYTES };
+        (1..=length)
+            .map(|at| {
+                *rng.choice(if at == length { BYTES } else { &alphabet[..last.min(alphabet.len())] }).unwrap()
+            })
+            .collect()
     })
     .take(130)
 }
@@ -74,12 +79,12 @@ fn text_sorts_as_if_padded_with_blanks() {
             Ord::cmp,
         );
         texts.push(Vec::new());
-        texts.iter_mut().for_each(|text| text.resize(6, b' '));
+        texts.iter_mut().for_each(|text| text.resize(20, b' '));
         let padded = |text: &Vec<u8>| {
             (ranks(text), text.clone(), format!("AA=#{}", hex(text).trim_end_matches("20 ")))
         };
         check(
-            &format!(";@ORDER={order} 1,AA,6,A,DE"),
+            &format!(";@ORDER={order} 1,AA,20,A,DE"),
             "AA",
             &texts.iter().map(padded).collect::<Vec<_>>(),
             Ord::cmp,
