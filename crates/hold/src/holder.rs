@@ -11,6 +11,7 @@ use foldhash::HashMap;
 
 use crate::claim::{Modes, keys, locate, on_key};
 use crate::signal::Signal;
+use crate::trie::hash;
 use crate::waiting::Request;
 use crate::{HoldQueue, Mode, Waker};
 
@@ -156,8 +157,16 @@ impl Holder {
 
     /// Gives up every hold, a few at a time, so that nobody else is stalled however many there are.
     pub fn release_all(&mut self) {
-        for (group, _) in self.groups.drain() {
-            lower_claim(&self.queue, self.id, group, Modes::default());
+        let many = self.groups.len() > KEPT_GROUPS;
+        let groups = self.groups.drain().map(|(group, _)| group);
+        let release = |group| lower_claim(&self.queue, self.id, group, Modes::default());
+        if many {
+            // In the trie's order, each step finds its way down in the cache.
+            let mut groups: Vec<u64> = groups.collect();
+            groups.sort_unstable_by_key(|&group| hash(group));
+            groups.into_iter().for_each(release);
+        } else {
+            groups.for_each(release);
         }
         self.len = 0;
         self.groups.shrink_to(KEPT_GROUPS);

@@ -20,7 +20,7 @@ const LEAF_CLAIMS: usize = if cfg!(loom) { 1 } else { 8 };
 
 /// Fibonacci hashing. It is a bijection, so two groups always part before the bits run out.
 #[inline]
-fn hash(group: u64) -> u64 {
+pub(crate) fn hash(group: u64) -> u64 {
     group.wrapping_mul(0x9E37_79B9_7F4A_7C15)
 }
 

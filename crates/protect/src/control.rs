@@ -41,14 +41,25 @@ impl Control {
     }
 
     pub(crate) fn write(&mut self, start: u64, end: u64) -> Result<()> {
-        let (label, slot) = (Label { start, end, ..self.label }, SLOT_BYTES - self.slot);
+        self.put(Label { start, end, ..self.label }, SLOT_BYTES - self.slot)
+    }
+
+    fn put(&mut self, label: Label, slot: u64) -> Result<()> {
         self.file.write_at(slot, &label.encode(MAGIC)).map_err(|error| StorageError::io(NAME, error))?;
         (self.label, self.slot) = (label, slot);
         Ok(())
     }
 
     pub(crate) fn write_durably(&mut self, start: u64, end: u64) -> Result<()> {
+        // After a failed sync the label that was read may be only in the system's cache. It has to be on
+        // disk before the other one is put at risk.
+        self.put(self.label, self.slot)?;
+        self.sync()?;
         self.write(start, end)?;
+        self.sync()
+    }
+
+    fn sync(&self) -> Result<()> {
         self.file.sync().map_err(|error| StorageError::io(NAME, error))
     }
 }

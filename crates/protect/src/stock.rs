@@ -60,13 +60,14 @@ impl Stock {
                 names.push(name);
             }
         }
-        for number in folder.numbers()?.into_iter().filter(|&number| number >= next) {
+        // One durable step at a time and from the top, so that a crash leaves no gap among the segments.
+        disk.sync_directory().map_err(|error| StorageError::io(&segment_name(next), error))?;
+        for number in folder.numbers()?.into_iter().rev().take_while(|&number| number >= next) {
             let name = spares.new_name();
-            disk.rename(&segment_name(number), &name).map_err(|error| StorageError::io(&name, error))?;
+            folder::rename(disk, &segment_name(number), &name)?;
             names.push(name);
         }
         folder.forget();
-        disk.sync_directory().map_err(|error| StorageError::io(&segment_name(next), error))?;
 
         let limit = AtomicU64::new(folder.start(next));
         let stock =

@@ -101,6 +101,7 @@ impl Model {
     }
 }
 
+/// `LOG_SEEDS=20000` makes a long run.
 #[test]
 fn repeated_crashes_lose_nothing_flushed_and_revive_nothing_cut() {
     let seeds = std::env::var("LOG_SEEDS").map_or(150, |seeds| seeds.parse().unwrap());
@@ -160,5 +161,26 @@ fn a_failed_write_or_sync_stops_the_log_for_good() {
         }
         assert!(!log.wait_durable(end, std::time::Duration::MAX));
         assert_eq!((log.durable(), log.flush(durable), contents(&log)), (durable, Ok(()), entries));
+    }
+}
+
+/// Restart retires the segments beyond the cut. If a crash kept a later one without an earlier, its torn
+/// records passed for the oldest of the log, and the next restart reported a missing segment.
+#[test]
+fn a_restart_that_cuts_whole_segments_can_be_interrupted_anywhere() {
+    let (original, options) = (SimDisk::new(1), options(100));
+    commit(&Log::create(original.shared(), &options).unwrap(), &mut Rng::with_seed(1), 8);
+    overwrite(&original, "PLOG", 512, &[0; 44]);
+    overwrite(&original, &segment_name(0), HEADER_BYTES, &[0; 4]);
+    for operations in 0.. {
+        let disk = original.fork(PowerLoss::Keep);
+        disk.cut_power_after(operations);
+        let finished = open(&disk, &options).is_ok();
+        for _ in 0..8 {
+            assert_eq!(open(&disk.fork(PowerLoss::Reorder), &options).unwrap().end(), Lsn::FIRST);
+        }
+        if finished {
+            break;
+        }
     }
 }
