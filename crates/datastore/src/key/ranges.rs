@@ -5,6 +5,7 @@
 //! number and, since no key begins another, below the next value.
 
 use std::cmp::Ordering;
+use std::collections::VecDeque;
 use std::ops::Bound;
 
 use nucleus_buffers::Comparator;
@@ -179,6 +180,21 @@ impl KeyRanges {
             if wanted(here % 2 == 1, there % 2 == 1) != (set.cuts.len() % 2 == 1) {
                 set.push(cut, &[]);
             }
+        }
+    }
+}
+
+/// The union of any number of sets. It merges them in pairs: one after another would take quadratic time.
+impl FromIterator<Self> for KeyRanges {
+    fn from_iter<I: IntoIterator<Item = Self>>(sets: I) -> Self {
+        let mut sets = sets.into_iter();
+        let first = sets.next().unwrap_or_default();
+        let Some(second) = sets.next() else { return first };
+        let mut queue: VecDeque<Self> = [first, second].into_iter().chain(sets).collect();
+        loop {
+            let first = queue.pop_front().unwrap_or_default();
+            let Some(second) = queue.pop_front() else { return first };
+            queue.push_back(first.union(&second));
         }
     }
 }

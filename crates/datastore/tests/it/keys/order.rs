@@ -213,6 +213,16 @@ fn ranges_combine_like_sets() {
 }
 
 #[test]
+fn a_long_list_of_alternatives_is_one_set() {
+    for count in [0, 1, 2, 5, 1000u16] {
+        let value = |at: u16| KeyRanges::from_comparator(Comparator::Eq, &(3 * at).to_be_bytes());
+        let ranges: KeyRanges = (0..count).rev().chain(0..count / 2).map(value).collect();
+        assert_eq!(ranges.iter().len(), usize::from(count));
+        assert!((0..3100u16).all(|it| ranges.contains(&it.to_be_bytes()) == (it % 3 == 0 && it / 3 < count)));
+    }
+}
+
+#[test]
 fn random_searches_agree_with_the_inverted_lists() {
     let mut rng = Rng::with_seed(7);
     for options in ["", ",NU", ",NC", ",FI", ",MU", ",MU,NU"] {
