@@ -9,7 +9,7 @@
 //! - After a failed write or sync, nothing more is written.
 //! - The log has no thread: [`Log::maintain`] does what is best done in the background.
 //!
-//! A byte is written once and never again with another value, so a power loss that leaves each sector
+//! While a byte is kept it is never rewritten with another value, so a power loss that leaves each sector
 //! either old or new cannot harm acknowledged bytes, even in the sector that the next flush continues.
 //!
 //! ```
