@@ -1,7 +1,7 @@
 //! Asks the processor for memory ahead of its use. Lists are far larger than the caches, so most of the time
 //! of a lookup is spent waiting for one cache line after another unless they are asked for together.
 
-const LINE_BYTES: usize = 64;
+pub(crate) const LINE_BYTES: usize = 64;
 
 /// Prefetches the cache line of `items[index]`. An index out of range does no harm.
 #[inline(always)]

@@ -23,6 +23,9 @@ use spill::{FRAME_BYTES, SpillFile};
 use crate::InvertedList;
 use crate::limits::Limits;
 
+/// With less, runs would be of a pair or two.
+const MIN_MEMORY_BYTES: usize = 8 << 10;
+
 /// A batch numbers its pairs and key bytes in 32 bits.
 const MAX_MEMORY_BYTES: usize = 1 << 31;
 
@@ -77,7 +80,7 @@ impl ListBuilder {
             store: store.clone(),
             disk,
             limits: Limits::new(store.block_size()),
-            memory_bytes: memory_bytes.min(MAX_MEMORY_BYTES),
+            memory_bytes: memory_bytes.clamp(MIN_MEMORY_BYTES, MAX_MEMORY_BYTES),
             batch: Batch::default(),
             spill: None,
             runs: Vec::new(),
@@ -104,8 +107,8 @@ impl ListBuilder {
         Ok(list.expect("only the progress hook cancels"))
     }
 
-    /// Like [`finish`](Self::finish), but calls `progress` every few milliseconds with the number of pairs
-    /// written and the number pushed. If it breaks, the answer is `None` and nothing is left behind.
+    /// Like [`finish`](Self::finish), but calls `progress` at the start and then about every 65,000 pairs,
+    /// with the number written and the number pushed. If it breaks, the answer is `None` and nothing is left.
     pub fn finish_with(
         self,
         mut on_shared: impl FnMut(&[u8], &[Isn]),

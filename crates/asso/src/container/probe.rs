@@ -1,5 +1,7 @@
 //! The inner loops of a search: a container against a sorted slice of ISNs, or against a dense bitset.
 
+use std::hint::select_unpredictable;
+
 use super::{Body, Container, bit, by_form, widen};
 
 /// This many narrow offsets fill a cache line and are compared with an ISN in a few vector instructions.
@@ -67,16 +69,20 @@ impl Container<'_> {
     }
 }
 
+/// There are at least [`WINDOW`] offsets.
 fn probe_windows(base: u32, offsets: &[[u8; 2]], isns: &[u32], out: &mut Vec<u32>) {
-    let mut isns = isns.iter().map(|isn| isn.wrapping_sub(base)).peekable();
-    let windows = offsets.as_chunks::<WINDOW>().0.iter().chain(offsets.last_chunk());
-    for window in windows {
-        let last = widen(&window[WINDOW - 1]);
-        let window = window.map(u16::from_le_bytes);
-        while let Some(offset) = isns.next_if(|&offset| offset <= last) {
-            if window.iter().fold(false, |hit, &other| hit | (other == offset as u16)) {
-                out.push(base.wrapping_add(offset));
-            }
+    let (last_start, mut start) = (offsets.len() - WINDOW, 0);
+    let ends_below = |start: usize, offset| u16::from_le_bytes(offsets[start + WINDOW - 1]) < offset;
+    for &isn in isns {
+        let offset = isn.wrapping_sub(base) as u16;
+        // Whether to take one step cannot be predicted, so that is no branch; a second step is rare.
+        start = select_unpredictable(ends_below(start, offset), last_start.min(start + WINDOW), start);
+        while ends_below(start, offset) && start < last_start {
+            start = last_start.min(start + WINDOW);
+        }
+        let window = &offsets[start..][..WINDOW];
+        if window.iter().fold(false, |hit, &other| hit | (u16::from_le_bytes(other) == offset)) {
+            out.push(isn);
         }
     }
 }

@@ -74,6 +74,7 @@ impl InvertedList {
                 let (Some(next), Some(above)) = (visit(container), limit.checked_add(1)) else { break };
                 (wanted, sought) = (next.max(above), false);
                 chunks.cursor.advance();
+                chunks.cursor.prefetch_next()?;
             } else if sought {
                 return Err(chunks.cursor.origin().damaged("chunks are out of order"));
             } else {

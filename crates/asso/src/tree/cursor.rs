@@ -6,6 +6,7 @@ use smallvec::SmallVec;
 use super::node::{Node, Origin, Slot, Splice};
 use super::{Edge, Path, Step, Tree, min_used_bytes};
 use crate::Direction;
+use crate::prefetch::{LINE_BYTES, prefetch_all};
 
 /// Stands before a cell of a leaf, or after its last one.
 pub(crate) struct Cursor<'s> {
@@ -93,6 +94,12 @@ impl<'s> Cursor<'s> {
             (self.origin.rabn, self.block) =
                 self.tree.descend(space, node.child(child)?, level, |node| follow(node, edge, path))?;
             self.index = edge.index_in(&self.leaf()?)?;
+            // Who crosses to one leaf will most likely want the next, and first of all its slots.
+            let beyond = if direction == Direction::Ascending { child + 1 } else { child.wrapping_sub(1) };
+            if beyond <= node.len() {
+                let beyond = node.child(beyond)?;
+                (0..5).for_each(|line| space.prefetch(beyond, line * LINE_BYTES));
+            }
             return Ok(true);
         }
         Ok(false)
@@ -108,6 +115,16 @@ impl<'s> Cursor<'s> {
     #[inline]
     pub(crate) fn advance(&mut self) {
         self.index += 1;
+    }
+
+    /// Prefetches the payload of the cell after the one that follows, if it is in the same leaf.
+    #[inline]
+    pub(crate) fn prefetch_next(&self) -> Result<()> {
+        let leaf = self.leaf()?;
+        if self.index + 1 < leaf.len() {
+            prefetch_all(leaf.cell(self.index + 1)?.payload);
+        }
+        Ok(())
     }
 
     /// Steps back over a cell. False at the start of the tree.

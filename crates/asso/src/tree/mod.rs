@@ -123,6 +123,8 @@ impl Tree {
             if !reached_edge || !cursor.cross(direction)? {
                 return Ok(());
             }
+            let (leaf, start) = (cursor.leaf()?, cursor.index().saturating_sub(AHEAD));
+            (start..start + AHEAD).for_each(|index| leaf.prefetch_cell(index));
         }
     }
 
