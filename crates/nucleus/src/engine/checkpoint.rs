@@ -1,0 +1,83 @@
+//! Checkpoints: the state from which a restart replays the log.
+//!
+//! Files are frozen one after another, each under its shared latch and each with its own log position,
+//! so no writer waits for more than the freezing of its own file. Open transactions are frozen as they
+//! are; the log is kept from the oldest of them, so that restart can back them out.
+
+use std::sync::atomic::Ordering;
+
+use nucleus_blocks::StorageError;
+use nucleus_protect::Lsn;
+use parking_lot::MutexGuard;
+
+use super::Engine;
+use super::catalog::{self, CATALOG_VERSION, Catalog, CatalogFile};
+use crate::error::Result;
+use crate::layers::{Layers, LogLayer};
+
+impl<L: Layers> Engine<L> {
+    pub(crate) fn checkpoint(&self) -> Result<()> {
+        let administration = self.administration.lock();
+        self.check_active()?;
+        Ok(self.checkpoint_while(&administration)?)
+    }
+
+    /// Whether enough has changed since the last checkpoint to call for the next.
+    pub(crate) fn checkpoint_is_due(&self) -> bool {
+        self.unchecked_log_bytes() >= self.parameters.checkpoint_bytes
+    }
+
+    pub(crate) fn unchecked_log_bytes(&self) -> u64 {
+        self.log.end().get().saturating_sub(self.checkpointed_at.load(Ordering::Relaxed))
+    }
+
+    pub(crate) fn checkpoint_while(&self, _administration: &MutexGuard<'_, ()>) -> Result<(), StorageError> {
+        self.write_checkpoint().inspect_err(|error| self.report(error))
+    }
+
+    fn write_checkpoint(&self) -> Result<(), StorageError> {
+        let mut checkpoint = self.store.begin_checkpoint();
+        // A transaction that this misses logs its Begin after `checkpointed_at`.
+        let checkpointed_at = self.log.end().get();
+        let oldest = self.users.iter().map(|user| user.oldest_lsn.load(Ordering::SeqCst));
+        let log_start = oldest.fold(checkpointed_at, u64::min);
+
+        let files: Vec<_> = self.files.read().values().cloned().collect();
+        let files = files.iter().map(|file| {
+            let data = file.content.read();
+            if file.content.is_poisoned() {
+                return Err(StorageError::stopped("nucleus", "a command panicked"));
+            }
+            Ok(CatalogFile {
+                number: file.number(),
+                settings: file.definition.settings.clone(),
+                frozen_at: self.log.end().get(),
+                data: data.freeze(&mut checkpoint),
+            })
+        });
+        let files = files.collect::<Result<_, _>>()?;
+        let user_ids = self.user_ids.lock().iter().cloned().collect();
+
+        // A change that reached the blocks but not the log stops the nucleus before its latch is released.
+        if let Some(error) = self.stopped_by() {
+            return Err(error.clone());
+        }
+        let log_end = self.log.end();
+        self.log.flush(log_end)?;
+        checkpoint.commit(&catalog::encode(&Catalog {
+            version: CATALOG_VERSION,
+            database_id: self.database_id,
+            identity: self.identity,
+            log_start,
+            checkpointed_at,
+            log_end: log_end.get(),
+            files,
+            couplings: self.couplings.read().clone(),
+            passwords: self.passwords.read().clone(),
+            user_ids,
+        })?)?;
+        self.checkpointed_at.store(checkpointed_at, Ordering::Relaxed);
+        tracing::debug!(log_start, checkpointed_at, "checkpoint");
+        self.log.release(Lsn::new(log_start))
+    }
+}

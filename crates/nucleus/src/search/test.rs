@@ -1,0 +1,82 @@
+//! A search with its values filled in: what a record must pass.
+
+use nucleus_acb::{BufferKind, CommandId, Fault, FileNumber, Isn, Response};
+use nucleus_asso::IsnSet;
+use nucleus_datastore::{KeyRanges, RecordError, SearchTerm};
+
+use super::plan::Node;
+use crate::error::Outcome;
+use crate::user::command_ids::CommandIds;
+
+pub(crate) enum Test<'p> {
+    /// The field has a value in these ranges.
+    Term(&'p SearchTerm, KeyRanges),
+    Member(IsnSet),
+    All(Vec<Test<'p>>),
+    Any(Vec<Test<'p>>),
+}
+
+/// Reads a value buffer from left to right.
+pub(crate) struct Binder<'b> {
+    pub(crate) values: &'b [u8],
+    pub(crate) offset: usize,
+    /// Working space.
+    pub(crate) keys: &'b mut Vec<u8>,
+    pub(crate) lists: &'b CommandIds,
+}
+
+impl Binder<'_> {
+    #[inline]
+    pub(crate) fn bind<'p>(&mut self, node: &'p Node, file: FileNumber) -> Outcome<Test<'p>> {
+        Ok(match node {
+            Node::Span { interval, except } => {
+                let mut ranges = interval.ranges(self.values, &mut self.offset, self.keys)?;
+                for interval in except {
+                    ranges = ranges.subtract(&interval.ranges(self.values, &mut self.offset, self.keys)?);
+                }
+                Test::Term(&interval.from.term, ranges)
+            }
+            &Node::Saved { offset, command_id } => {
+                let list = CommandId::new(command_id).and_then(|id| self.lists.get(id)?.list.as_ref());
+                let unknown = Fault::from(Response::SEARCH_COMMAND_ID_UNKNOWN).at(BufferKind::Search, offset);
+                Test::Member(list.filter(|list| list.file == file).ok_or(unknown)?.to_set())
+            }
+            Node::All(nodes) => Test::All(self.bind_each(nodes, file)?),
+            Node::Any(nodes) => Test::Any(self.bind_each(nodes, file)?),
+        })
+    }
+
+    fn bind_each<'p>(&mut self, nodes: &'p [Node], file: FileNumber) -> Outcome<Vec<Test<'p>>> {
+        nodes.iter().map(|node| self.bind(node, file)).collect()
+    }
+}
+
+impl Test<'_> {
+    /// Whether inverted lists and saved lists answer it without a look at any record.
+    pub(crate) fn is_indexed(&self) -> bool {
+        match self {
+            Self::Term(term, _) => term.descriptor().is_some(),
+            Self::Member(_) => true,
+            Self::All(tests) | Self::Any(tests) => tests.iter().all(Self::is_indexed),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn passes(&self, isn: Isn, record: &[u8]) -> Result<bool, RecordError> {
+        match self {
+            Self::Term(term, ranges) => term.matches(record, ranges),
+            Self::Member(isns) => Ok(isns.contains(isn)),
+            Self::All(tests) => Self::any_gives(false, tests, isn, record).map(|failed| !failed),
+            Self::Any(tests) => Self::any_gives(true, tests, isn, record),
+        }
+    }
+
+    fn any_gives(answer: bool, tests: &[Self], isn: Isn, record: &[u8]) -> Result<bool, RecordError> {
+        for test in tests {
+            if test.passes(isn, record)? == answer {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+}

@@ -1,0 +1,120 @@
+//! One user's file list: which files they have open, and how.
+
+use std::ops::Deref;
+use std::sync::Arc;
+
+use nucleus_acb::{FileNumber, Response};
+
+use crate::engine::Engine;
+use crate::error::{Failure, Outcome};
+use crate::file::File;
+use crate::file::usage::Usage;
+use crate::layers::Layers;
+
+/// A user's own handle on a file. Cloning it touches no memory that other users write.
+pub(crate) struct OpenFile<L: Layers>(Arc<Arc<File<L>>>);
+
+impl<L: Layers> Clone for OpenFile<L> {
+    fn clone(&self) -> Self {
+        Self(Arc::clone(&self.0))
+    }
+}
+
+impl<L: Layers> Deref for OpenFile<L> {
+    type Target = File<L>;
+
+    fn deref(&self) -> &File<L> {
+        &self.0
+    }
+}
+
+struct Entry<L: Layers> {
+    number: FileNumber,
+    usage: Usage,
+    /// Looked up on first use: OP may name files that do not exist.
+    file: Option<OpenFile<L>>,
+}
+
+pub(crate) struct FileList<L: Layers> {
+    /// By number.
+    entries: Vec<Entry<L>>,
+    /// The most that first use may claim. A restricted OP lowers it, to `None` at worst.
+    pub(crate) on_first_use: Option<Usage>,
+}
+
+impl<L: Layers> FileList<L> {
+    pub(crate) fn new() -> Self {
+        Self { entries: Vec::new(), on_first_use: Some(Usage::Update) }
+    }
+
+    fn find(&self, number: FileNumber) -> Result<usize, usize> {
+        self.entries.binary_search_by_key(&number, |entry| entry.number)
+    }
+
+    pub(crate) fn usage(&self, number: FileNumber) -> Option<Usage> {
+        Some(self.entries[self.find(number).ok()?].usage)
+    }
+
+    /// Raises the usage of a file to at least `wanted`, unless other users stand in the way.
+    pub(crate) fn claim(&mut self, engine: &Engine<L>, number: FileNumber, wanted: Usage) -> bool {
+        let old = self.usage(number);
+        if old >= Some(wanted) {
+            return true;
+        }
+        let granted = engine.usage.lock().claim(number, old, wanted);
+        match self.find(number) {
+            Ok(at) if granted => self.entries[at].usage = wanted,
+            Err(at) if granted => self.entries.insert(at, Entry { number, usage: wanted, file: None }),
+            _ => {}
+        }
+        granted
+    }
+
+    /// The file for a command that needs `wanted`, and the usage that the user then has.
+    #[inline]
+    pub(crate) fn open(
+        &mut self,
+        engine: &Engine<L>,
+        number: FileNumber,
+        wanted: Usage,
+    ) -> Outcome<(OpenFile<L>, Usage)> {
+        if let Ok(at) = self.find(number)
+            && let Entry { usage, file: Some(file), .. } = &self.entries[at]
+            && *usage >= wanted
+            && !file.is_superseded()
+        {
+            return Ok((file.clone(), *usage));
+        }
+        self.open_anew(engine, number, wanted)
+    }
+
+    #[cold]
+    fn open_anew(
+        &mut self,
+        engine: &Engine<L>,
+        number: FileNumber,
+        wanted: Usage,
+    ) -> Outcome<(OpenFile<L>, Usage)> {
+        let unavailable = |subcode| Failure::new(Response::FILE_UNAVAILABLE, subcode);
+        let file = OpenFile(Arc::new(engine.file(number).ok_or(unavailable(5))?));
+        if self.usage(number).max(self.on_first_use) < Some(wanted) {
+            return Err(unavailable(8));
+        }
+        match (self.claim(engine, number, wanted), self.find(number)) {
+            (true, Ok(at)) => {
+                self.entries[at].file = Some(file.clone());
+                Ok((file, self.entries[at].usage))
+            }
+            _ => Err(unavailable(10)),
+        }
+    }
+
+    pub(crate) fn clear(&mut self, engine: &Engine<L>) {
+        let mut usage = engine.usage.lock();
+        for entry in &self.entries {
+            usage.release(entry.number, entry.usage);
+        }
+        drop(usage);
+        *self = Self::new();
+    }
+}

@@ -1,0 +1,4 @@
+//! The engine, through its public API. One binary, because linking is slow.
+#![allow(clippy::unwrap_used)]
+
+mod restart;
