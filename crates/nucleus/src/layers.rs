@@ -142,6 +142,7 @@ layer! {
         fn append(self: &Self, record: &LogRecord<'_>) -> Result<Lsn>;
         fn end(self: &Self) -> Lsn;
         fn flush(self: &Self, up_to: Lsn) -> Result<()>;
+        fn write_out(self: &Self) -> Result<()>;
         fn read_at<'a>(self: &Self, lsn: Lsn, buffer: &'a mut ReadBuffer) -> Result<LogRecord<'a>>;
         fn reserve(self: &Self, bytes: u64) -> Result<()>;
         fn promise(self: &Self, bytes: u64) -> Result<()>;

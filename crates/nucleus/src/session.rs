@@ -115,6 +115,9 @@ impl<L: Layers> DirectCall for Session<L> {
             self.refuse(acbx, &sent, failure);
         }
         user.holds.revert();
+        if let Some(cause) = user.interruption.take() {
+            user.finish_interrupted(engine, &self.entry, cause);
+        }
         user.settle(engine);
         let ended = engine.clock.nanos();
         user.restart_clocks(engine, &self.entry, ended);

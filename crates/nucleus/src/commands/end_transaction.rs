@@ -29,7 +29,7 @@ impl<L: Layers> Run<'_, '_, L> {
         if self.user.profile.user_type == UserType::AccessOnly {
             return Err(Failure::new(Response::COMMAND_INVALID, 9));
         }
-        if self.call.has_option(b'S') {
+        if self.call.option(1) == b'S' {
             self.subtransactions()?;
             self.check_deferred()?;
             self.adopt_et_logic();
@@ -60,7 +60,8 @@ impl<L: Layers> Run<'_, '_, L> {
         let data_length =
             (self.call.option(2) == b'E').then(|| self.user_data().map(<[u8]>::len)).transpose()?;
         self.check_deferred()?;
-        let data = data_length.map(|length| &self.call.sent(self.call.record())[..length]);
+        // An E without data is left over from an OP, and must not erase what is stored.
+        let data = data_length.filter(|&length| length > 0).map(|_| self.call.sent(self.call.record()));
         let (transaction, profile) = (&mut self.user.transaction, &mut self.user.profile);
         let sequence =
             if kind == EtKind::Implicit { profile.sequence } else { profile.sequence.wrapping_add(1) };
@@ -97,7 +98,7 @@ impl<L: Layers> Run<'_, '_, L> {
             }
             _ => {}
         }
-        if self.call.has_option(b'S') {
+        if self.call.option(1) == b'S' {
             let id = self.call.order.read_u32(&self.call.acbx.command_id);
             let found = self.subtransactions()?.back_to(id);
             let (mark, was_erased) = found.ok_or(Failure::new(Response::COMMAND_ID_MISUSED, 10))?;

@@ -10,10 +10,8 @@ use super::access::Intent;
 use super::{Access, Run, shutting_down};
 use crate::error::{Failure, Outcome};
 use crate::layers::Layers;
-use crate::user::UserType;
 use crate::user::holds::{Lifetime, hold_key};
-use crate::user::time_limits::{STOPPED_WHILE_WAITING, TRANSACTION_TOO_LONG};
-use crate::user::transaction::Ending;
+use crate::user::interruptions::Interruption;
 
 /// Subcodes of response 145.
 const QUEUE_FULL: u16 = 1;
@@ -74,23 +72,26 @@ impl<L: Layers> Run<'_, '_, L> {
         }
     }
 
-    /// `key` is about to be held, or is 0 for a record that does not exist yet.
+    /// Makes room for a hold on `key`, which is 0 for a record that does not exist yet. Room that stays
+    /// unused goes back when the command ends.
     #[inline]
-    pub(super) fn check_hold_limits(&self, key: u64) -> Outcome {
+    pub(super) fn check_hold_limits(&mut self, key: u64) -> Outcome {
         let (of_user, of_all) = (self.user.profile.max_holds, self.engine.parameters.max_holds);
-        let holds = &self.user.holds;
+        let holds = &mut self.user.holds;
         if of_user.or(of_all).is_none() || holds.holder.mode(key).is_some() {
             return Ok(());
         }
         let held = holds.holder.len() as u64;
-        let by_others = self.engine.hold_count.load(Ordering::Relaxed).saturating_sub(holds.counted);
         if of_user.is_some_and(|limit| held >= limit) {
-            Err(Response::TOO_MANY_HOLDS.into())
-        } else if of_all.is_some_and(|limit| held + by_others >= limit) {
-            Err(Failure::new(Response::HELD_BY_ANOTHER_USER, QUEUE_FULL))
-        } else {
-            Ok(())
+            return Err(Response::TOO_MANY_HOLDS.into());
         }
+        if let Some(limit) = of_all.filter(|_| held >= holds.counted) {
+            let one_more = |count| (count < limit).then_some(count + 1);
+            let place = self.engine.hold_count.fetch_update(Ordering::Relaxed, Ordering::Relaxed, one_more);
+            place.map_err(|_| Failure::new(Response::HELD_BY_ANOTHER_USER, QUEUE_FULL))?;
+            holds.counted += 1;
+        }
+        Ok(())
     }
 
     /// Waits for a hold that was busy, or answers 145 if the request does not wait. No latch may be held.
@@ -104,19 +105,26 @@ impl<L: Layers> Run<'_, '_, L> {
 
         let (causer, subcode) = if request.waits {
             entry.deadline.store(deadline, Ordering::Relaxed);
-            let is_wanted =
-                || !entry.must_stop.load(Ordering::SeqCst) && watch.is_none_or(|is_present| is_present());
-            let mut keep_waiting = || engine.is_active() && engine.clock.nanos() < deadline && is_wanted();
+            let due = || match () {
+                () if entry.must_stop.load(Ordering::SeqCst) => Some(Interruption::Stopped),
+                () if watch.is_some_and(|is_present| !is_present()) => Some(Interruption::CallerGone),
+                () => (engine.clock.nanos() >= deadline).then_some(timeout),
+            };
+            let mut cause = None;
+            let mut keep_waiting = || {
+                cause = due();
+                cause.is_none() && engine.is_active()
+            };
             match holder.acquire(key, request.mode, &mut keep_waiting) {
                 Ok(before) => {
                     self.user.holds.taken(key, before);
                     // A grant may race with the end of the wait, as when the holder times out at the same moment.
-                    if engine.is_active() && engine.clock.nanos() < deadline {
-                        return Ok(());
-                    }
-                    return Err(self.give_up_waiting(deadline, timeout));
+                    return match cause.or_else(due) {
+                        None if engine.is_active() => Ok(()),
+                        cause => Err(self.give_up_waiting(cause)),
+                    };
                 }
-                Err(WaitError::Cancelled) => return Err(self.give_up_waiting(deadline, timeout)),
+                Err(WaitError::Cancelled) => return Err(self.give_up_waiting(cause)),
                 Err(WaitError::Deadlock { holder }) => {
                     let is_rival = |waiter: &nucleus_hold::Waiter| waiter.id == holder && waiter.key == key;
                     let is_second = is_upgrade && engine.holds.waiters().iter().any(is_rival);
@@ -139,22 +147,9 @@ impl<L: Layers> Run<'_, '_, L> {
         Err(Failure::new(Response::HELD_BY_ANOTHER_USER, subcode))
     }
 
-    fn give_up_waiting(&mut self, deadline: u64, timeout: u16) -> Failure {
-        let engine = self.engine;
-        if !engine.is_active() {
-            return shutting_down();
-        }
-        if engine.clock.nanos() < deadline {
-            self.entry.must_stop.store(false, Ordering::SeqCst);
-            self.user.abandon(engine);
-            return Failure::new(Response::BACKED_OUT, STOPPED_WHILE_WAITING);
-        }
-        self.user.back_out(engine, Ending::Requested);
-        if timeout != TRANSACTION_TOO_LONG {
-            self.user.profile.user_type = UserType::AccessOnly;
-            self.user.files.clear(engine);
-        }
-        Fault::new(Response::BACKED_OUT, timeout).into()
+    fn give_up_waiting(&mut self, cause: Option<Interruption>) -> Failure {
+        self.user.interruption = cause.filter(|_| self.engine.is_active());
+        self.user.interruption.map_or_else(shutting_down, Interruption::of_wait)
     }
 
     /// HI. The record need not exist.

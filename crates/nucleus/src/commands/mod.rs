@@ -35,7 +35,6 @@ pub(crate) use self::read_logical::LogicalSequence;
 pub(crate) use self::read_physical::PhysicalSequence;
 pub(crate) use self::writer::is_shared;
 use crate::engine::Engine;
-use crate::engine::user_ids::NO_USER_ID;
 use crate::error::{Failure, Outcome};
 use crate::layers::Layers;
 use crate::session::{ADABAS_VERSION, Watch};
@@ -69,9 +68,8 @@ impl<L: Layers> Run<'_, '_, L> {
         if !self.engine.is_active() {
             return Err(shutting_down());
         }
-        if let Some(fault) = self.user.pending.take() {
-            self.resume_user_id()?;
-            return Err(fault.into());
+        if self.user.has_notice() {
+            return self.user.deliver_notice(self.engine);
         }
         let command = command.ok_or(Failure::new(Response::COMMAND_INVALID, 1))?;
         if !self.user.is_open && !matches!(command, Command::OP | Command::CL) {
@@ -150,23 +148,6 @@ impl<L: Layers> Run<'_, '_, L> {
             Some(_) => Architecture { charset: Charset::Ebcdic, ..self.user.architecture },
             None => self.user.architecture,
         }
-    }
-
-    /// With its response 9, a user whose ID a timeout has freed takes it back, or loses the session
-    /// if another has it now.
-    #[cold]
-    fn resume_user_id(&mut self) -> Outcome {
-        let user_id = self.user.transaction.user_id;
-        if user_id == NO_USER_ID {
-            return Ok(());
-        }
-        let owner = *self.engine.user_ids.lock().entry(user_id).session.get_or_insert(self.user.session);
-        if owner == self.user.session {
-            self.tell_of_backout(user_id)?;
-        } else {
-            self.user.close(self.engine);
-        }
-        Ok(())
     }
 
     /// The command ID of a read or search, generated if the caller asks for that.

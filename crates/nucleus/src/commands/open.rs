@@ -7,14 +7,13 @@ use nucleus_protect::{CheckpointKind, EtKind, UserId};
 use super::Run;
 use super::call::{ascii, clamp};
 use super::read_logical::MARKER;
-use crate::engine::catalog::CatalogChange;
 use crate::engine::user_ids::{NO_USER_ID, UserIdEntry};
-use crate::error::{Error, Failure, Outcome};
+use crate::error::{Failure, Outcome};
 use crate::file::usage::Usage;
 use crate::layers::{Layers, LogLayer};
 use crate::session::{ADABAS_VERSION, time_units};
+use crate::user::interruptions::IDLE_OR_STOPPED;
 use crate::user::subtransactions::Subtransactions;
-use crate::user::time_limits::IDLE_OR_STOPPED;
 use crate::user::transaction::Ending;
 use crate::user::{Profile, UserType};
 
@@ -53,6 +52,9 @@ impl<L: Layers> Run<'_, '_, L> {
             self.user.back_out(engine, Ending::Requested);
             return Err(Failure::new(Response::BACKED_OUT, 63));
         }
+        if self.user.is_open && self.user.profile.has_unsynced_updates {
+            engine.log.flush(engine.log.end())?;
+        }
         let has_no_id = self.user.is_open && self.user.transaction.user_id == NO_USER_ID;
         let last_et = if has_no_id { self.user.profile.last_et } else { 0 };
         self.user.close(engine);
@@ -64,8 +66,6 @@ impl<L: Layers> Run<'_, '_, L> {
             self.log_checkpoint(CheckpointKind::C1, EXCLUSIVE_START)
                 .inspect_err(|_| self.user.close(engine))?;
         }
-        self.user.holds.holder.set_priority(known.as_ref().map_or(0, |known| known.priority));
-        *self.entry.user_id.lock() = self.user.transaction.user_id;
 
         self.describe_nucleus();
         self.call.set_number(known.as_ref().map_or(last_et, |known| known.sequence));
@@ -81,9 +81,13 @@ impl<L: Layers> Run<'_, '_, L> {
         let mut profile = Profile::implicit(self.engine, self.architecture());
         profile.encoding = request.apply(profile.encoding);
         profile.sequence = 1;
+        profile.subtransactions = (self.call.option(1) == b'S').then(Subtransactions::default);
         profile.user_type = if request.has(OpenMode::ExclusiveUpdate) || request.has(OpenMode::ExclusiveFile)
         {
-            UserType::Exclusive { et_logic: request.has(OpenMode::Update) }
+            // A check that is put off needs a transaction to undo.
+            UserType::Exclusive {
+                et_logic: request.has(OpenMode::Update) || profile.subtransactions.is_some(),
+            }
         } else if request.has(OpenMode::Access) && !request.has(OpenMode::Update) {
             UserType::AccessOnly
         } else {
@@ -99,7 +103,6 @@ impl<L: Layers> Run<'_, '_, L> {
             profile.search_seconds =
                 own(number(3), parameters.max_search_seconds).unwrap_or(profile.search_seconds);
         }
-        profile.subtransactions = self.call.has_option(b'S').then(Subtransactions::default);
         profile
     }
 
@@ -109,32 +112,14 @@ impl<L: Layers> Run<'_, '_, L> {
         if user_id == NO_USER_ID {
             return Ok(None);
         }
-        let known = {
-            let mut user_ids = self.engine.user_ids.lock();
-            let known = user_ids.entry(user_id);
-            if *known.session.get_or_insert(self.user.session) != self.user.session {
-                return Err(Failure::new(Response::OPEN_CONFLICT, 8));
-            }
-            known.clone()
-        };
-        self.user.transaction.user_id = user_id;
+        let known = self.engine.user_ids.lock().claim(user_id, self.user.session).cloned();
+        let known = known.ok_or(Failure::new(Response::OPEN_CONFLICT, 8))?;
+        self.user.adopt_user_id(user_id, known.priority);
         if known.backed_out {
-            self.tell_of_backout(user_id)?;
+            self.engine.tell_of_backout(user_id, None)?;
             return Err(Failure::new(Response::BACKED_OUT, IDLE_OR_STOPPED));
         }
         Ok(Some(known))
-    }
-
-    /// Notes that the user ID is getting its response 9, so that it gets no second one after a restart.
-    pub(super) fn tell_of_backout(&mut self, user_id: UserId) -> Outcome {
-        if !std::mem::take(&mut self.engine.user_ids.lock().entry(user_id).backed_out) {
-            return Ok(());
-        }
-        match self.engine.log_catalog_change(&CatalogChange::Told { user_id }) {
-            Err(Error::Storage(error @ nucleus_blocks::StorageError::Stopped { .. })) => Err(error.into()),
-            // On a full disk, a second 9 is the lesser evil.
-            _ => Ok(()),
-        }
     }
 
     fn claim_files(&mut self, request: &OpenBuffer) -> Outcome {
@@ -148,7 +133,7 @@ impl<L: Layers> Run<'_, '_, L> {
         if self.call.option(1) == b'R' && !request.usages().is_empty() {
             // A keyword without a list stands for any file.
             let unlisted = request.usages().iter().filter(|listed| listed.files.is_empty());
-            self.user.files.on_first_use = unlisted.map(|listed| usage(listed.mode).min(Usage::Update)).max();
+            self.user.files.restrict(unlisted.map(|listed| usage(listed.mode).min(Usage::Update)).max());
         }
         Ok(())
     }
@@ -186,7 +171,6 @@ impl<L: Layers> Run<'_, '_, L> {
             self.call.acbx.isn_quantity = time_units(profile.busy_nanos) >> 24;
         }
         self.user.close(self.engine);
-        *self.entry.user_id.lock() = NO_USER_ID;
         Ok(())
     }
 

@@ -6,10 +6,14 @@
 
 use std::collections::BTreeMap;
 
+use nucleus_blocks::StorageError;
 use nucleus_protect::{EtKind, Record, UserId};
 use serde::{Deserialize, Serialize};
 
-use super::hex;
+use super::catalog::CatalogChange;
+use super::{Engine, hex};
+use crate::error::{Error, Outcome};
+use crate::layers::Layers;
 
 pub(crate) const NO_USER_ID: UserId = [b' '; 8];
 
@@ -29,6 +33,9 @@ pub(crate) struct UserIdEntry {
     /// The session that has the ID now.
     #[serde(skip)]
     pub(crate) session: Option<u64>,
+    /// The session that had it at the last automatic backout.
+    #[serde(skip)]
+    pub(crate) backed_out_in: Option<u64>,
 }
 
 #[derive(Default)]
@@ -62,6 +69,12 @@ impl UserIds {
         }
     }
 
+    /// Gives the ID to `session`, unless another has it.
+    pub(crate) fn claim(&mut self, user_id: UserId, session: u64) -> Option<&UserIdEntry> {
+        let entry = self.entry(user_id);
+        (*entry.session.get_or_insert(session) == session).then_some(entry)
+    }
+
     /// Takes note of the end of a transaction.
     pub(crate) fn note(&mut self, record: &Record<'_>) {
         match *record {
@@ -78,9 +91,25 @@ impl UserIds {
                 }
             }
             Record::Bt { user_id, automatic: true, .. } if user_id != NO_USER_ID => {
-                self.entry(user_id).backed_out = true;
+                let entry = self.entry(user_id);
+                (entry.backed_out, entry.backed_out_in) = (true, entry.session);
             }
             _ => {}
+        }
+    }
+}
+
+impl<L: Layers> Engine<L> {
+    /// Notes that a user ID is getting the response 9 for its backout, so that it gets no second one.
+    /// With a `session`, only that session's own backout counts.
+    pub(crate) fn tell_of_backout(&self, user_id: UserId, session: Option<u64>) -> Outcome {
+        let is_news = self.user_ids.lock().0.get_mut(&user_id).is_some_and(|entry| {
+            session.is_none_or(|_| entry.backed_out_in == session) && std::mem::take(&mut entry.backed_out)
+        });
+        match is_news.then(|| self.log_catalog_change(&CatalogChange::Told { user_id })) {
+            Some(Err(Error::Storage(error @ StorageError::Stopped { .. }))) => Err(error.into()),
+            // On a full disk, a second 9 is the lesser evil.
+            _ => Ok(()),
         }
     }
 }

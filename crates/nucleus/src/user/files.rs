@@ -39,12 +39,20 @@ pub(crate) struct FileList<L: Layers> {
     /// By number.
     entries: Vec<Entry<L>>,
     /// The most that first use may claim. A restricted OP lowers it, to `None` at worst.
-    pub(crate) on_first_use: Option<Usage>,
+    on_first_use: Option<Usage>,
+    /// What a restricted OP listed, by number. The restriction outlasts a timeout, which ends the claims.
+    listed: Vec<(FileNumber, Usage)>,
 }
 
 impl<L: Layers> FileList<L> {
     pub(crate) fn new() -> Self {
-        Self { entries: Vec::new(), on_first_use: Some(Usage::Update) }
+        Self { entries: Vec::new(), on_first_use: Some(Usage::Update), listed: Vec::new() }
+    }
+
+    /// Allows the files claimed so far as they are, and others only up to `on_first_use`.
+    pub(crate) fn restrict(&mut self, on_first_use: Option<Usage>) {
+        self.listed = self.entries.iter().map(|entry| (entry.number, entry.usage)).collect();
+        self.on_first_use = on_first_use;
     }
 
     fn find(&self, number: FileNumber) -> Result<usize, usize> {
@@ -97,7 +105,8 @@ impl<L: Layers> FileList<L> {
     ) -> Outcome<(OpenFile<L>, Usage)> {
         let unavailable = |subcode| Failure::new(Response::FILE_UNAVAILABLE, subcode);
         let file = OpenFile(Arc::new(engine.file(number).ok_or(unavailable(5))?));
-        if self.usage(number).max(self.on_first_use) < Some(wanted) {
+        let listed = self.listed.binary_search_by_key(&number, |listed| listed.0).ok();
+        if listed.map(|at| self.listed[at].1).max(self.on_first_use) < Some(wanted) {
             return Err(unavailable(8));
         }
         match (self.claim(engine, number, wanted), self.find(number)) {
@@ -109,12 +118,17 @@ impl<L: Layers> FileList<L> {
         }
     }
 
-    pub(crate) fn clear(&mut self, engine: &Engine<L>) {
+    /// Gives up every claim. A later use claims the file anew, though never exclusively.
+    pub(crate) fn release(&mut self, engine: &Engine<L>) {
+        let entries = std::mem::take(&mut self.entries);
         let mut usage = engine.usage.lock();
-        for entry in &self.entries {
+        for entry in &entries {
             usage.release(entry.number, entry.usage);
         }
-        drop(usage);
+    }
+
+    pub(crate) fn clear(&mut self, engine: &Engine<L>) {
+        self.release(engine);
         *self = Self::new();
     }
 }

@@ -8,6 +8,7 @@ pub(crate) mod credentials;
 pub(crate) mod files;
 pub(crate) mod formats;
 pub(crate) mod holds;
+pub(crate) mod interruptions;
 pub(crate) mod isn_list;
 pub(crate) mod subtransactions;
 pub(crate) mod time_limits;
@@ -16,7 +17,7 @@ pub(crate) mod transaction;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
-use nucleus_acb::{Architecture, Fault, Response};
+use nucleus_acb::{Architecture, Response};
 use nucleus_buffers::Encoding;
 use nucleus_hold::Waker;
 use nucleus_protect::UserId;
@@ -27,14 +28,15 @@ use self::credentials::Credentials;
 use self::files::FileList;
 use self::formats::{FormatIds, Plans};
 use self::holds::Holds;
+use self::interruptions::{Interruption, Notice};
 use self::subtransactions::Subtransactions;
-use self::time_limits::{IDLE_OR_STOPPED, NEVER};
+use self::time_limits::NEVER;
 use self::transaction::{Ending, NOTHING_LOGGED, Transaction};
 use crate::commands::Scratch;
 use crate::engine::Engine;
 use crate::engine::user_ids::NO_USER_ID;
 use crate::error::Outcome;
-use crate::layers::Layers;
+use crate::layers::{Layers, LogLayer};
 
 /// Who is behind a session, as their client says. It fills system fields and the event log, and
 /// is never trusted for access.
@@ -73,7 +75,7 @@ impl Identity {
 pub(crate) struct UserEntry<L: Layers> {
     pub(crate) session: u64,
     pub(crate) identity: Identity,
-    pub(crate) user_id: Mutex<UserId>,
+    pub(crate) user_id: Arc<Mutex<UserId>>,
     /// When the next time limit passes.
     pub(crate) deadline: AtomicU64,
     pub(crate) oldest_lsn: Arc<AtomicU64>,
@@ -90,12 +92,16 @@ impl<L: Layers> UserEntry<L> {
         let oldest_lsn = Arc::new(AtomicU64::new(NOTHING_LOGGED));
         let holder = engine.holds.holder(session);
         let waker = holder.waker();
+        let user_id = Arc::new(Mutex::new(NO_USER_ID));
         let user = User {
             session,
             architecture,
             is_open: false,
             profile: Profile::implicit(engine, architecture),
-            pending: None,
+            shown_user_id: Arc::clone(&user_id),
+            notice: None,
+            interruption: None,
+            is_on_record: false,
             last_active: None,
             transaction_started: None,
             files: FileList::new(),
@@ -110,7 +116,7 @@ impl<L: Layers> UserEntry<L> {
         let entry = Arc::new(Self {
             session,
             identity,
-            user_id: Mutex::new(NO_USER_ID),
+            user_id,
             deadline: AtomicU64::new(NEVER),
             oldest_lsn,
             must_stop: AtomicBool::new(false),
@@ -119,17 +125,6 @@ impl<L: Layers> UserEntry<L> {
         });
         engine.users.insert(session, Arc::clone(&entry));
         entry
-    }
-
-    /// Backs out the user's transaction and ends their session. Their next call gets response 9.
-    pub(crate) fn stop(&self, engine: &Engine<L>) {
-        self.must_stop.store(true, Ordering::SeqCst);
-        self.waker.wake();
-        let mut user = self.state.lock();
-        if self.must_stop.swap(false, Ordering::SeqCst) && user.is_open {
-            user.abandon(engine);
-            user.pending = Some(Fault::new(Response::BACKED_OUT, IDLE_OR_STOPPED));
-        }
     }
 }
 
@@ -205,8 +200,13 @@ pub(crate) struct User<L: Layers> {
     pub(crate) architecture: Architecture,
     pub(crate) is_open: bool,
     pub(crate) profile: Profile,
-    /// A response 9 that the next call gets instead of running.
-    pub(crate) pending: Option<Fault>,
+    /// The copy of the user ID in the [`UserEntry`].
+    shown_user_id: Arc<Mutex<UserId>>,
+    notice: Option<Notice>,
+    /// What ended the running command's wait. It is acted on once the command has let go of everything.
+    pub(crate) interruption: Option<Interruption>,
+    /// The log's files show that the open transaction has changed something.
+    is_on_record: bool,
     /// `None` while no non-activity limit runs.
     last_active: Option<u64>,
     pub(crate) transaction_started: Option<u64>,
@@ -233,13 +233,20 @@ impl<L: Layers> User<L> {
         Ok(())
     }
 
+    /// The user ID has been claimed for this session, or is [`NO_USER_ID`].
+    pub(crate) fn adopt_user_id(&mut self, user_id: UserId, priority: u8) {
+        self.transaction.user_id = user_id;
+        *self.shown_user_id.lock() = user_id;
+        self.holds.holder.set_priority(priority);
+    }
+
     pub(crate) fn is_in_transaction(&self) -> bool {
         self.transaction.changes() > 0 || !self.holds.holder.is_empty()
     }
 
     /// What follows every commit and backout, before holds are released.
     pub(crate) fn end_transaction(&mut self) {
-        self.transaction_started = None;
+        (self.transaction_started, self.is_on_record) = (None, false);
         self.holds.end_sequences(|_| true);
         if let Some(subtransactions) = &mut self.profile.subtransactions {
             subtransactions.end_transaction();
@@ -254,10 +261,6 @@ impl<L: Layers> User<L> {
         self.settle(engine);
     }
 
-    pub(crate) fn back_out_automatically(&mut self, engine: &Engine<L>) {
-        self.back_out(engine, Ending::Automatic);
-    }
-
     /// Tells those concerned what a command or backout has done to records and holds.
     #[inline]
     pub(crate) fn settle(&mut self, engine: &Engine<L>) {
@@ -268,6 +271,14 @@ impl<L: Layers> User<L> {
             let held = self.holds.holder.len() as u64;
             let counted = std::mem::replace(&mut self.holds.counted, held);
             engine.hold_count.fetch_add(held.wrapping_sub(counted), Ordering::Relaxed);
+        }
+        // Restart can tell a user ID of a lost transaction only if it finds a trace of it.
+        if self.transaction.changes() > 0
+            && self.transaction.user_id != NO_USER_ID
+            && !std::mem::replace(&mut self.is_on_record, true)
+            && let Err(error) = engine.log.write_out()
+        {
+            engine.stop(error);
         }
     }
 
@@ -295,9 +306,9 @@ impl<L: Layers> User<L> {
         self.format_ids = FormatIds::default();
         self.scratch = Scratch::default();
         (self.last_active, self.transaction_started) = (None, None);
-        let user_id = std::mem::replace(&mut self.transaction.user_id, NO_USER_ID);
-        if user_id != NO_USER_ID {
-            engine.user_ids.lock().release(user_id, self.session);
+        if self.transaction.user_id != NO_USER_ID {
+            engine.user_ids.lock().release(self.transaction.user_id, self.session);
+            self.adopt_user_id(NO_USER_ID, 0);
         }
         if std::mem::take(&mut self.is_open) {
             engine.open_users.fetch_sub(1, Ordering::Relaxed);
@@ -306,7 +317,7 @@ impl<L: Layers> User<L> {
 
     /// Ends the session without the user's consent.
     pub(crate) fn abandon(&mut self, engine: &Engine<L>) {
-        self.back_out_automatically(engine);
+        self.back_out(engine, Ending::Automatic);
         self.close(engine);
     }
 }

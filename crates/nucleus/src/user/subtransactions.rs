@@ -48,7 +48,7 @@ impl Subtransactions {
     /// Erases the savepoints after `id`. Returns the mark to undo to, and whether `id` itself had been
     /// erased; `None` if it is not of this transaction.
     pub(crate) fn back_to(&mut self, id: u32) -> Option<(usize, bool)> {
-        let find = |id| self.savepoints.iter().position(|savepoint| savepoint.id == id);
+        let find = |id| self.savepoints.iter().rposition(|savepoint| savepoint.id == id);
         let mut at = if id == 0 { None } else { Some(find(id)?) };
         let was_erased = at.is_some_and(|at| self.savepoints[at].erased_by.is_some());
         while let Some(target) = at.and_then(|at| self.savepoints[at].erased_by) {

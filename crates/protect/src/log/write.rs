@@ -78,6 +78,12 @@ impl Log {
         self.0.flush(up_to.0)
     }
 
+    /// Hands what has been appended to the operating system, without a sync. It then outlasts the death of
+    /// the process, though not a loss of power.
+    pub fn write_out(&self) -> Result<()> {
+        self.0.empty_tail()
+    }
+
     /// Waits at most `timeout` for others to make everything before `up_to` durable, and tells whether they have.
     pub fn wait_durable(&self, up_to: Lsn, timeout: Duration) -> bool {
         let log = &*self.0;
