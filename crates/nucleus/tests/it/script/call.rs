@@ -43,7 +43,8 @@ pub(super) struct Call {
 impl Call {
     pub(super) fn new(file: u32, is_classic: bool, blank: u8) -> Self {
         let (options, additions1) = ([blank; 8], [blank; 8]);
-        let mut acbx = Acbx { file_number: file, options, additions1, user_area: USER_AREA, ..Acbx::new(Command::L1) };
+        let mut acbx =
+            Acbx { file_number: file, options, additions1, user_area: USER_AREA, ..Acbx::new(Command::L1) };
         if blank != b' ' {
             acbx.version = [0xC6, 0xF2];
         }
@@ -58,7 +59,11 @@ impl Call {
 
     pub(super) fn set(&mut self, name: &str, value: &str, values: &Values<'_>) -> Result {
         let number = || -> Result<u64> {
-            if value.starts_with('$') { Ok(String::from_utf8(values.bytes(value)?)?.parse()?) } else { Ok(value.parse()?) }
+            if value.starts_with('$') {
+                Ok(String::from_utf8(values.bytes(value)?)?.parse()?)
+            } else {
+                Ok(value.parse()?)
+            }
         };
         match name {
             "file" => self.acbx.file_number = number()?.try_into()?,
@@ -69,7 +74,10 @@ impl Call {
                 (Some(field), _) => {
                     let bytes = values.bytes(value)?;
                     field.fill(values.blank());
-                    field.get_mut(..bytes.len()).ok_or(format!("{name} is too long"))?.copy_from_slice(&bytes);
+                    field
+                        .get_mut(..bytes.len())
+                        .ok_or(format!("{name} is too long"))?
+                        .copy_from_slice(&bytes);
                 }
                 (_, Some((key, true))) => self.buffers.entry(key).or_default().size = Some(value.parse()?),
                 (_, Some((key, false))) => {
@@ -139,10 +147,12 @@ impl Call {
         };
         assert_eq!(link.call_acb(&mut acb, buffers).0, acb.response);
         let [a, b, c, d] = acb.additions2;
-        (acbx.response, acbx.command_id, acbx.file_number) = (acb.response, acb.command_id, acb.file_number.into());
+        (acbx.response, acbx.command_id, acbx.file_number) =
+            (acb.response, acb.command_id, acb.file_number.into());
         (acbx.isn, acbx.isn_lower_limit) = (acb.isn.into(), acb.isn_lower_limit.into());
         (acbx.isn_quantity, acbx.command_time) = (acb.isn_quantity.into(), acb.command_time.into());
-        (acbx.additions1, acbx.additions2, acbx.additions3) = (acb.additions1, acb.additions2, acb.additions3);
+        (acbx.additions1, acbx.additions2, acbx.additions3) =
+            (acb.additions1, acb.additions2, acb.additions3);
         (acbx.additions4, acbx.additions5) = (acb.additions4, acb.additions5);
         (acbx.error_field, acbx.compressed_length) = ([a, b], u16::from_ne_bytes([a, b]).into());
         acbx.decompressed_length = u16::from_ne_bytes([c, d]).into();
@@ -221,7 +231,10 @@ impl Call {
             None if value == "same" => is_same,
             None => {
                 (got.len() == pattern.len() || is_prefix && got.len() > pattern.len())
-                    && pattern.iter().zip(got).all(|(wanted, &byte)| wanted.is_none_or(|wanted| wanted == byte))
+                    && pattern
+                        .iter()
+                        .zip(got)
+                        .all(|(wanted, &byte)| wanted.is_none_or(|wanted| wanted == byte))
             }
         };
         Ok((agrees, values.show(got)))

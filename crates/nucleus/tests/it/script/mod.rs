@@ -90,5 +90,6 @@ fn run<L: Layers>(case: &Case, mode: Mode<'_>) -> Option<String> {
         report += &format!("  at the end: {error}\n");
     }
     let Mode { block, link, dialect, architecture } = mode;
-    (!report.is_empty()).then(|| format!("{} ({block}, {link}, {dialect}, {architecture})\n{report}", case.name))
+    (!report.is_empty())
+        .then(|| format!("{} ({block}, {link}, {dialect}, {architecture})\n{report}", case.name))
 }

@@ -65,7 +65,8 @@ fn lines(root: &Path, name: &str) -> Vec<Line> {
             }
             goes_on
         });
-        let guards: Vec<_> = words.iter().map_while(|word| word.strip_prefix('@')).map(String::from).collect();
+        let guards: Vec<_> =
+            words.iter().map_while(|word| word.strip_prefix('@')).map(String::from).collect();
         check_conditions(&guards, &place);
         let mut parts = words[guards.len()..].split(|word| word == "=>").map(<[String]>::to_vec);
         let (words, expected) = (parts.next().unwrap(), parts.next().unwrap_or_default());

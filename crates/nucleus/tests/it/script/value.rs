@@ -46,7 +46,8 @@ impl Values<'_> {
     pub(super) fn show(&self, bytes: &[u8]) -> String {
         let bytes = &bytes[..bytes.len().min(160)];
         let characters = bytes.iter().map(|&byte| self.page().to_latin1(byte));
-        let text: String = characters.map(|c| if matches!(c, b' '..=b'~') { c.into() } else { '·' }).collect();
+        let text: String =
+            characters.map(|c| if matches!(c, b' '..=b'~') { c.into() } else { '·' }).collect();
         let hex: String = bytes.iter().map(|byte| format!("{byte:02X}")).collect();
         if text.contains('·') { format!("x'{hex}' ({text})") } else { format!("\"{text}\"") }
     }
@@ -77,7 +78,10 @@ impl Values<'_> {
 
     pub(super) fn text(&self, text: &str) -> Result<Vec<u8>> {
         let page = self.page();
-        Ok(text.chars().map(|c| page.from_char(c).ok_or(format!("{c} is not in the code page"))).collect::<std::result::Result<_, _>>()?)
+        Ok(text
+            .chars()
+            .map(|c| page.from_char(c).ok_or(format!("{c} is not in the code page")))
+            .collect::<std::result::Result<_, _>>()?)
     }
 
     fn numbers(&self, kind: &str, list: &str) -> Result<Vec<u8>> {

@@ -71,7 +71,9 @@ impl<'a, L: Layers> World<'a, L> {
         let words: Vec<_> = words.into_iter().map(unquoted).collect();
         match (self.direct(&words), &line.expected[..]) {
             (outcome, []) => outcome,
-            (Err(error), [word, text]) if word == "refused" && error.to_string().contains(unquoted(text)) => Ok(()),
+            (Err(error), [word, text]) if word == "refused" && error.to_string().contains(unquoted(text)) => {
+                Ok(())
+            }
             (outcome, expected) => Err(format!("expected {}, got {outcome:?}", expected.join(" ")).into()),
         }
     }
@@ -115,7 +117,8 @@ impl<'a, L: Layers> World<'a, L> {
 
     fn administer(&mut self, words: &[&str]) -> Result {
         let database = self.database()?;
-        let levels = |read: &str, update: &str| -> Result<_> { Ok(Levels::new(read.parse()?, update.parse()?)?) };
+        let levels =
+            |read: &str, update: &str| -> Result<_> { Ok(Levels::new(read.parse()?, update.parse()?)?) };
         match *words {
             ["advance", seconds] => {
                 self.clock.advance(Duration::from_secs_f64(seconds.parse()?));
@@ -123,16 +126,22 @@ impl<'a, L: Layers> World<'a, L> {
             }
             ["stop", name] => database.stop_user(self.users.get(name).ok_or("no such user")?.session)?,
             ["checkpoint"] => database.checkpoint()?,
-            ["couple", first, field, second, other] => database.couple((first.parse()?, field), (second.parse()?, other))?,
+            ["couple", first, field, second, other] => {
+                database.couple((first.parse()?, field), (second.parse()?, other))?
+            }
             ["uncouple", first, second] => database.uncouple(first.parse()?, second.parse()?)?,
             ["refresh", file] => database.refresh(file.parse()?)?,
             ["delete", file] => database.delete_file(file.parse()?)?,
             ["priority", id, priority] => database.set_priority(id, priority.parse()?)?,
             ["password", name, secret] => database.set_password(name, Secret::new(secret)?)?,
             ["remove_password", name] => database.remove_password(name)?,
-            ["permit", name, file, read, update] => database.permit(name, file.parse()?, Some(levels(read, update)?))?,
+            ["permit", name, file, read, update] => {
+                database.permit(name, file.parse()?, Some(levels(read, update)?))?
+            }
             ["protect", file, read, update] => database.protect_file(file.parse()?, levels(read, update)?)?,
-            ["protect", file, field, read, update] => database.protect_field(file.parse()?, field, levels(read, update)?)?,
+            ["protect", file, field, read, update] => {
+                database.protect_field(file.parse()?, field, levels(read, update)?)?
+            }
             _ => return Err("this is no step".into()),
         }
         Ok(())
@@ -180,13 +189,17 @@ impl<'a, L: Layers> World<'a, L> {
             "ebcdic" => Architecture::MAINFRAME,
             _ => return Err(format!("{architecture} is no architecture").into()),
         };
-        let identity = Identity { user: format!("{name:8}").as_bytes().try_into()?, node: *b"script  ", ..Identity::default() };
+        let mut identity = Identity::default();
+        (identity.user, identity.node) = (format!("{name:8}").as_bytes().try_into()?, *b"script  ");
         let may_wait = Arc::new(AtomicBool::new(false));
         let mut link = self.database()?.session_for(identity, architecture);
         let watched = Arc::clone(&may_wait);
         link.watch_caller(move || watched.load(Ordering::SeqCst));
         let (session, link) = (link.number(), Some(Box::new(link) as Link));
-        self.users.insert(name.into(), User { architecture, session, link, waiting: None, may_wait, calls: HashMap::new() });
+        self.users.insert(
+            name.into(),
+            User { architecture, session, link, waiting: None, may_wait, calls: HashMap::new() },
+        );
         Ok(())
     }
 
@@ -249,7 +262,9 @@ impl User {
             match self.waiting.as_ref().ok_or("no call has begun")?.try_recv() {
                 Err(mpsc::TryRecvError::Empty) => std::thread::yield_now(),
                 returned => {
-                    return Err(format!("expected a wait, got rsp={}", self.take_back(returned?).response()).into());
+                    return Err(
+                        format!("expected a wait, got rsp={}", self.take_back(returned?).response()).into()
+                    );
                 }
             }
         }
