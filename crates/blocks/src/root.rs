@@ -96,6 +96,11 @@ impl Root {
         }
     }
 
+    /// Fails unless both slots are intact.
+    pub(crate) fn verify(file: &dyn DiskFile) -> Result<()> {
+        SLOT_OFFSETS.into_iter().try_for_each(|offset| Self::read_slot(file, offset)?.map(drop))
+    }
+
     /// Makes all that was written durable, then this root.
     pub(crate) fn write(&self, container: &Container) -> Result<()> {
         self.write_slots(container, &SLOT_OFFSETS)

@@ -223,15 +223,19 @@ impl Space {
         StorageError::damaged(CONTAINER_NAME, key.place(self.pool().location(key)), cause)
     }
 
-    /// Checks the container's copy of each block and of the block map, bypassing the pool.
+    /// Checks the container's copies of each block and of the block map, bypassing the pool.
     pub fn verify(&self) -> Result<()> {
         let container = &self.pool().container;
         let mut buffer = vec![0; self.block_size];
-        self.pool().base(self.id).homes().try_for_each(|home| container.read_own(home, &mut buffer))?;
+        let base = self.pool().base(self.id);
+        base.homes().try_for_each(|home| container.read_own(home, &mut buffer))?;
+        let mut checkpointed = base.locations();
         for key in (0..self.end).map(|rabn| self.key(Rabn(rabn))) {
-            match self.pool().location(key) {
-                Location::NONE => {}
-                location => container.read(location, &mut buffer, key.place(location))?,
+            // A restart would go back to the checkpoint's copy of a changed block.
+            let present = self.pool().location(key);
+            let copies = checkpointed.next().filter(|&old| old != present).into_iter().chain([present]);
+            for location in copies.filter(|&location| location != Location::NONE) {
+                container.read(location, &mut buffer, key.place(location))?;
             }
         }
         Ok(())

@@ -270,6 +270,15 @@ impl Store {
         Checkpoint::begin(self.clone())
     }
 
+    /// Checks both copies of the root and of the directory in the container. [`Space::verify`] checks the rest.
+    pub fn verify(&self) -> Result<()> {
+        let _no_switch = self.begin_checkpoint();
+        let (container, image) = (&self.pool().container, Arc::clone(&self.0.registry.lock().last));
+        Root::verify(&*container.file)?;
+        let mut buffer = vec![0; container.block_size];
+        image.directory.iter().try_for_each(|block| container.read_own(block[0], &mut buffer))
+    }
+
     /// The present figures.
     pub fn statistics(&self) -> StoreStatistics {
         let (pool, container) = (self.pool(), &self.pool().container);

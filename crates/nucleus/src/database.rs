@@ -77,6 +77,12 @@ impl<L: Layers> Database<L> {
         self.engine().checkpoint()
     }
 
+    /// Prepares log segments, notes how far the log is durable, and takes a checkpoint if one is due.
+    /// Only needed without [background threads](Options::background).
+    pub fn maintain(&self) -> Result<()> {
+        self.engine().maintain()
+    }
+
     /// Applies the time limits to users who are silent or waiting. Only needed without
     /// [background threads](Options::background), or to act at once when a test has moved its clock.
     pub fn enforce_time_limits(&self) {
@@ -129,6 +135,7 @@ pub struct Options {
     exits: Exits,
     background: bool,
     database_id: u16,
+    identity: Option<u128>,
     block_bytes: usize,
 }
 
@@ -140,6 +147,7 @@ impl Default for Options {
             exits: Exits::new(),
             background: true,
             database_id: 1,
+            identity: None,
             block_bytes: 8192,
         }
     }
@@ -168,7 +176,7 @@ impl Options {
     }
 
     /// With `false` the nucleus starts no threads, and does nothing between calls. The program then calls
-    /// [`Database::checkpoint`] and [`Database::enforce_time_limits`] itself.
+    /// [`Database::maintain`] and [`Database::enforce_time_limits`] itself.
     pub fn background(self, background: bool) -> Self {
         Self { background, ..self }
     }
@@ -176,6 +184,12 @@ impl Options {
     /// The ID of a new database. The default is 1.
     pub fn database_id(self, database_id: u16) -> Self {
         Self { database_id, ..self }
+    }
+
+    /// The number that tells a new database, with its log and backups, from all others. The default is
+    /// random. With this and a [clock](Self::clock) given, the same calls write the same bytes.
+    pub fn identity(self, identity: u128) -> Self {
+        Self { identity: Some(identity), ..self }
     }
 
     /// The block size of a new database: a power of two from 512 to 32,768. The default is 8,192.
@@ -220,7 +234,13 @@ impl Options {
     }
 
     fn create_named<L: Layers>(&self, disk: Arc<dyn Disk>, name: &str) -> Result<Database<L>> {
-        self.start(Engine::create(self.environment(disk)?, name, self.database_id, self.block_bytes)?)
+        self.start(Engine::create(
+            self.environment(disk)?,
+            name,
+            self.database_id,
+            self.identity,
+            self.block_bytes,
+        )?)
     }
 
     fn open_named<L: Layers>(&self, disk: Arc<dyn Disk>, name: &str) -> Result<Database<L>> {

@@ -79,7 +79,9 @@ parameters! {
     sort_bytes: u64 = 96 * MIB, "LS", number(16 * KIB..=1 << 40);
     /// How much log may pile up before a checkpoint. This bounds the time of a restart.
     checkpoint_bytes: u64 = 128 * MIB, "CHECKPOINT", number(KIB..=1 << 40);
-    log_segment_bytes: u64 = 4 * MIB, "LOGSEGMENT", number(4 * KIB..=GIB);
+    log_segment_bytes: u64 = 4 * MIB, "LOGSEGMENT", number(4 * KIB..=256 * MIB);
+    /// How much log is gathered in memory before it is written without waiting for an ET.
+    log_buffer_bytes: u64 = MIB, "LOGBUFFER", number(0..=64 * MIB);
 }
 
 impl Parameters {

@@ -1,6 +1,7 @@
 //! What a DBA does to a running database, as methods of [`Database`](crate::Database).
 
 pub(crate) mod files;
+pub(crate) mod lists;
 pub(crate) mod users;
 pub(crate) mod verify;
 

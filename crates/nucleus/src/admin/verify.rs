@@ -9,8 +9,9 @@ use std::ops::{Bound, ControlFlow};
 
 use nucleus_acb::Isn;
 use nucleus_asso::{Direction, IsnSet};
-use nucleus_datastore::{Keys, Position, RecordError, lob_pieces};
+use nucleus_datastore::{Keys, lob_pieces};
 
+use super::lists::{KeySource, unlock};
 use crate::commands::{Pieces, is_shared};
 use crate::database::Database;
 use crate::error::{Error, Failure, Outcome, Result};
@@ -18,7 +19,7 @@ use crate::file::File;
 use crate::file::data::FileData;
 use crate::layers::{Layers, ListLayer, RecordLayer};
 use crate::security::Secret;
-use crate::security::cipher::{Cipher, plain};
+use crate::security::cipher::Cipher;
 
 /// What [`Database::verify`] found in one file.
 #[derive(Clone, Debug, Default)]
@@ -56,19 +57,18 @@ struct Check<'c, L: Layers> {
 
 impl<L: Layers> Database<L> {
     /// Checks every file: the checksum of each block, each record against the FDT, and the inverted
-    /// lists against the records. Updates to a file wait while it is checked.
+    /// lists against the records. Updates to a file wait while it is checked. Blocks are read from the
+    /// disk even if the buffer pool has them. Damage to the root, the catalog or the log is an error.
     ///
     /// A ciphered file is compared with its lists only if its code is among `cipher_codes`.
     pub fn verify(&self, cipher_codes: &[Secret]) -> Result<Vec<FileVerification>> {
         let engine = self.engine();
-        let _administration = engine.administration.lock();
+        let administration = engine.administration.lock();
         engine.check_active()?;
+        engine.verify_restart(&administration)?;
         let files: Vec<_> = engine.files.read().values().cloned().collect();
         let verify = |file: &File<L>| {
-            let locks = file.definition.settings.cipher.iter();
-            let mut ciphers =
-                locks.flat_map(|lock| cipher_codes.iter().filter_map(|code| lock.unlock(code).transpose()));
-            let cipher = ciphers.next().transpose()?;
+            let cipher = unlock(&file.definition, cipher_codes)?;
             let data = file.content.read();
             let found = FileVerification {
                 file: file.number().get(),
@@ -118,7 +118,7 @@ impl<L: Layers> Check<'_, L> {
     }
 
     /// Visits each record with its keys, for the descriptors that can be computed.
-    fn for_each_record(&self, mut visit: impl FnMut(Isn, &[u8], &Keys) -> Outcome) -> Outcome {
+    fn for_each_record(&self, visit: impl FnMut(Isn, &[u8], &Keys) -> Outcome) -> Outcome {
         let definition = &self.file.definition;
         let mut available = nucleus_datastore::DescriptorSet::default();
         for (list, descriptor) in definition.descriptors.list().iter().enumerate() {
@@ -126,19 +126,8 @@ impl<L: Layers> Check<'_, L> {
                 available.insert(list);
             }
         }
-        let (mut keys, mut scratch, mut outcome) = (Keys::new(), Vec::new(), Ok(()));
-        self.data.records.scan(Position::START..self.data.records.end(), |_, isn, stored| {
-            outcome = plain(self.cipher.as_ref(), isn, stored, &mut scratch).and_then(|record| {
-                let checked = definition.layout.check(record).map_err(RecordError::from);
-                let keyed = checked
-                    .and_then(|()| definition.descriptors.keys(record, isn, Some(&available), &mut keys));
-                keyed
-                    .map_err(|error| Failure::damaged(format_args!("the record with ISN {isn}: {error}")))?;
-                visit(isn, record, &keys)
-            });
-            if outcome.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
-        })?;
-        outcome
+        let source = KeySource::<L> { definition, records: &self.data.records, cipher: self.cipher.as_ref() };
+        source.for_each_record(&available, visit)
     }
 
     fn digest_records(&self) -> Outcome<Vec<Digest>> {

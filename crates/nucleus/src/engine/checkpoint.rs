@@ -35,12 +35,26 @@ impl<L: Layers> Engine<L> {
         self.write_checkpoint().inspect_err(|error| self.report(error))
     }
 
+    /// Reads what a restart would need besides the files' own blocks: the root, the catalog and the log.
+    pub(crate) fn verify_restart(&self, _administration: &MutexGuard<'_, ()>) -> Result<(), StorageError> {
+        self.store.verify()?;
+        self.log.replay(Lsn::new(self.log_start.load(Ordering::Relaxed)), &mut |_, _| Ok(()))
+    }
+
+    /// What the background threads do for the log and for checkpoints.
+    pub(crate) fn maintain(&self) -> Result<()> {
+        self.check_active()?;
+        self.log.maintain().inspect_err(|error| self.report(error))?;
+        if self.checkpoint_is_due() { self.checkpoint() } else { Ok(()) }
+    }
+
     fn write_checkpoint(&self) -> Result<(), StorageError> {
         let mut checkpoint = self.store.begin_checkpoint();
         // A transaction that this misses logs its Begin after `checkpointed_at`.
         let checkpointed_at = self.log.end().get();
         let oldest = self.users.iter().map(|user| user.oldest_lsn.load(Ordering::SeqCst));
-        let log_start = oldest.fold(checkpointed_at, u64::min);
+        // One that was slow to announce itself may name a position that the last checkpoint has released.
+        let log_start = oldest.fold(checkpointed_at, u64::min).max(self.log_start.load(Ordering::Relaxed));
 
         let files: Vec<_> = self.files.read().values().cloned().collect();
         let files = files.iter().map(|file| {
@@ -77,6 +91,7 @@ impl<L: Layers> Engine<L> {
             user_ids,
         })?)?;
         self.checkpointed_at.store(checkpointed_at, Ordering::Relaxed);
+        self.log_start.store(log_start, Ordering::Relaxed);
         tracing::debug!(log_start, checkpointed_at, "checkpoint");
         self.log.release(Lsn::new(log_start))
     }

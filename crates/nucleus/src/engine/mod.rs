@@ -65,6 +65,8 @@ pub(crate) struct Engine<L: Layers> {
     pub(crate) administration: Mutex<()>,
     /// Where the log stood when the last checkpoint began.
     checkpointed_at: AtomicU64,
+    /// From where a restart would read the log.
+    log_start: AtomicU64,
     pub(crate) files: RwLock<Files<L>>,
     pub(crate) couplings: RwLock<Vec<Coupling>>,
     pub(crate) passwords: RwLock<Passwords>,

@@ -18,7 +18,7 @@ use super::events::EventLog;
 use super::user_ids::UserIds;
 use super::{Engine, Environment};
 use crate::error::{Error, Result};
-use crate::file::data::FileData;
+use crate::file::data::{FileData, OnDamage};
 use crate::file::{Content, File};
 use crate::layers::{Layers, LogLayer};
 use crate::parameters::PARAMETER_FILE;
@@ -34,7 +34,9 @@ impl Environment {
     }
 
     fn log_options(&self) -> LogOptions {
-        LogOptions::default().segment_bytes(self.parameters.log_segment_bytes)
+        LogOptions::default()
+            .segment_bytes(self.parameters.log_segment_bytes)
+            .buffer_bytes(self.parameters.log_buffer_bytes as usize)
     }
 }
 
@@ -48,13 +50,19 @@ fn lock(disk: &dyn Disk, name: &str) -> Result<Lock> {
 
 impl<L: Layers> Engine<L> {
     /// `name` is what messages call the folder.
-    pub(crate) fn create(on: Environment, name: &str, database_id: u16, block_bytes: usize) -> Result<Self> {
+    pub(crate) fn create(
+        on: Environment,
+        name: &str,
+        database_id: u16,
+        identity: Option<u128>,
+        block_bytes: usize,
+    ) -> Result<Self> {
         let lock = lock(&*on.disk, name)?;
         let present = on.disk.list().map_err(Error::io(name))?;
         if present.iter().any(|file| file != PARAMETER_FILE && file != "lost+found") {
             return Err(Error::NotEmpty(name.into()));
         }
-        let identity: [u8; 16] = random()?;
+        let identity = identity.map_or_else(random, |chosen| Ok(chosen.to_le_bytes()))?;
         let log_options = on.log_options().identity(u128::from_le_bytes(identity) as u64);
         let log = L::Log::create(Arc::clone(&on.disk), &log_options)?;
         let store = Store::create(Arc::clone(&on.disk), &on.store_options().with_block_size(block_bytes))?;
@@ -68,7 +76,7 @@ impl<L: Layers> Engine<L> {
             log_end: start,
             files: Vec::new(),
             couplings: Vec::new(),
-            passwords: Passwords { salt: random()?, entries: BTreeMap::new() },
+            passwords: Passwords { salt: identity, entries: BTreeMap::new() },
             user_ids: Vec::new(),
         };
         let engine = Self::assemble(on, lock, store, log, catalog)?;
@@ -117,6 +125,7 @@ impl<L: Layers> Engine<L> {
             log,
             administration: Mutex::new(()),
             checkpointed_at: AtomicU64::new(catalog.checkpointed_at),
+            log_start: AtomicU64::new(catalog.log_start),
             files: RwLock::default(),
             couplings: RwLock::new(catalog.couplings),
             passwords: RwLock::new(catalog.passwords),
@@ -190,7 +199,12 @@ impl<L: Layers> Redo<L> {
         }
         if lsn.get() >= self.frozen_at.get(&change.file).copied().unwrap_or(self.checkpointed_at) {
             let missing = || unreadable(format_args!("the log changes file {}, which is gone", change.file));
-            engine.file(change.file).ok_or_else(missing)?.content.write().apply(change)?;
+            engine
+                .file(change.file)
+                .ok_or_else(missing)?
+                .content
+                .write()
+                .apply(change, OnDamage::BreakList)?;
             self.changes += 1;
         }
         Ok(())

@@ -11,6 +11,7 @@ use nucleus_datastore::Position;
 use nucleus_protect::{Area, Change, DescriptorChanges};
 use serde::{Deserialize, Serialize};
 
+use super::list::{FrozenList, List};
 use crate::engine::catalog::unreadable;
 use crate::engine::hex;
 use crate::layers::{Layers, ListLayer, RecordLayer};
@@ -31,13 +32,22 @@ pub(crate) struct Move {
     pub(crate) to: Option<Position>,
 }
 
+/// What a change does when it meets damage in an inverted list.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum OnDamage {
+    /// For an update, which can be refused.
+    Fail,
+    /// For redo and undo, which cannot.
+    BreakList,
+}
+
 /// A [`FileData`] in a checkpoint: what each layer needs to open again.
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct Frozen {
     records: LayerState,
     pieces: LayerState,
     /// In the order of the descriptors.
-    lists: Vec<LayerState>,
+    lists: Vec<FrozenList>,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -48,7 +58,7 @@ pub(crate) struct FileData<L: Layers> {
     /// The pieces of large objects.
     pub(crate) pieces: L::Records,
     /// In the order of the definition's descriptors.
-    pub(crate) lists: Vec<L::Lists>,
+    pub(crate) lists: Vec<List<L::Lists>>,
     /// The name of each list.
     pub(crate) names: Vec<FieldName>,
     /// For records and for pieces: no ISN below this one is free.
@@ -67,7 +77,7 @@ impl<L: Layers> FileData<L> {
         lists: Vec<L::Lists>,
         names: Vec<FieldName>,
     ) -> Self {
-        let lowest_free = [Isn::MIN; 2];
+        let (lists, lowest_free) = (lists.into_iter().map(List::Whole).collect(), [Isn::MIN; 2]);
         Self { records, pieces, lists, names, lowest_free, changes: 0, moves: 0, moved: VecDeque::new() }
     }
 
@@ -79,46 +89,60 @@ impl<L: Layers> FileData<L> {
     pub(crate) fn thaw(store: &Store, frozen: &Frozen, names: Vec<FieldName>) -> Result<Self> {
         let records = L::Records::open(store, &frozen.records.0)?;
         let pieces = L::Records::open(store, &frozen.pieces.0)?;
-        let lists = frozen.lists.iter().map(|state| L::Lists::open(store, &state.0));
-        Ok(Self::new(records, pieces, lists.collect::<Result<_>>()?, names))
+        let lists = frozen.lists.iter().map(|list| List::thaw(store, list)).collect::<Result<_>>()?;
+        Ok(Self { lists, ..Self::new(records, pieces, Vec::new(), names) })
     }
 
     pub(crate) fn freeze(&self, checkpoint: &mut Checkpoint) -> Frozen {
         Frozen {
             records: LayerState(self.records.checkpoint(checkpoint)),
             pieces: LayerState(self.pieces.checkpoint(checkpoint)),
-            lists: self.lists.iter().map(|list| LayerState(list.checkpoint(checkpoint))).collect(),
+            lists: self.lists.iter().map(|list| list.freeze(checkpoint)).collect(),
         }
     }
 
     /// Makes `change`, or on failure leaves everything as it was. If even that fails, the error is
     /// [`StorageError::Stopped`] and only a restart can mend the file.
-    pub(crate) fn apply(&mut self, change: &Change<'_>) -> Result<Move> {
+    pub(crate) fn apply(&mut self, change: &Change<'_>, damage: OnDamage) -> Result<Move> {
         let mut indexed = 0;
         let entries = DescriptorChanges::parse(change.descriptors)
             .ok_or_else(|| unreadable("bad descriptor values in the log"))?;
         let outcome = entries
             .clone()
             .try_for_each(|(name, added, key)| {
-                self.index(name, added, key, change.isn)?;
+                self.index(change, name, added, key, damage)?;
                 indexed += 1;
                 Ok(())
             })
             .and_then(|()| self.store(change));
         if outcome.is_err() {
             for (name, added, key) in entries.take(indexed) {
-                self.index(name, !added, key, change.isn)
+                self.index(change, name, !added, key, OnDamage::BreakList)
                     .map_err(|error| StorageError::stopped(&format!("file {}", change.file), error))?;
             }
         }
         outcome
     }
 
-    fn index(&mut self, name: FieldName, added: bool, key: &[u8], isn: Isn) -> Result<()> {
+    fn index(
+        &mut self,
+        change: &Change<'_>,
+        name: FieldName,
+        added: bool,
+        key: &[u8],
+        damage: OnDamage,
+    ) -> Result<()> {
         // A descriptor may have been released since an open transaction logged a key for it.
         let Some(at) = self.names.iter().position(|&known| known == name) else { return Ok(()) };
         let list = &mut self.lists[at];
-        if added { list.insert(key, isn) } else { list.remove(key, isn) }.map(drop)
+        match if added { list.insert(key, change.isn) } else { list.remove(key, change.isn) } {
+            Err(error @ StorageError::Damaged { .. }) if damage == OnDamage::BreakList => {
+                tracing::error!(%error, "descriptor {name} of file {} must be rebuilt", change.file);
+                *list = List::Broken(error.to_string());
+                Ok(())
+            }
+            outcome => outcome.map(drop),
+        }
     }
 
     fn store(&mut self, change: &Change<'_>) -> Result<Move> {

@@ -6,6 +6,7 @@
 
 pub(crate) mod data;
 pub(crate) mod definition;
+pub(crate) mod list;
 pub(crate) mod usage;
 
 use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};

@@ -18,13 +18,15 @@ use crate::engine::catalog::unreadable;
 use crate::engine::user_ids::NO_USER_ID;
 use crate::engine::{Engine, RECORD_OVERHEAD_BYTES};
 use crate::file::Content;
-use crate::file::data::{FileData, Move};
+use crate::file::data::{FileData, Move, OnDamage};
 use crate::layers::{Layers, LogLayer};
 
 type Result<T> = std::result::Result<T, StorageError>;
 
 /// The value of `oldest_lsn` while nothing is logged.
 pub(crate) const NOTHING_LOGGED: u64 = u64::MAX;
+/// Room for a BT, or for an ET with the most ET data, so that a full disk refuses neither.
+const ENDING_BYTES: u64 = RECORD_OVERHEAD_BYTES + 2000;
 /// What a transaction keeps allocated for the next one.
 const KEPT_STEPS: usize = 4096;
 
@@ -68,7 +70,7 @@ pub(crate) struct Transaction<L: Layers> {
     /// At or before `begin`. Checkpoints keep the log from here.
     oldest_lsn: Arc<AtomicU64>,
     steps: Vec<Step>,
-    /// Room that the log keeps for the backout.
+    /// Room that the log keeps for the backout or the ET.
     promised_bytes: u64,
     files: Vec<Arc<Content<L>>>,
     reservations: Holder,
@@ -148,10 +150,12 @@ impl<L: Layers> Transaction<L> {
         // Each key may split a few nodes, and takes at least four bytes to describe.
         let record_blocks = 2 * after.map_or(0, <[u8]>::len) / engine.store.block_size();
         engine.store.reserve(16 + record_blocks + descriptors.len().min(4096))?;
-        let promise = log_bytes + if self.begin.is_none() { RECORD_OVERHEAD_BYTES } else { 0 };
+        let is_first = u64::from(self.begin.is_none());
+        let promise = log_bytes + is_first * ENDING_BYTES;
         engine.log.promise(promise)?;
+        let reserved = engine.log.reserve(log_bytes + is_first * RECORD_OVERHEAD_BYTES);
+        reserved.inspect_err(|_| engine.log.redeem(promise))?;
         self.promised_bytes += promise;
-        engine.log.reserve(promise)?;
 
         let transaction = self.begin(engine)?;
         if !self.files.iter().any(|known| Arc::ptr_eq(known, content)) {
@@ -176,7 +180,8 @@ impl<L: Layers> Transaction<L> {
     }
 
     fn apply(&mut self, engine: &Engine<L>, data: &mut FileData<L>, change: &Change<'_>) -> Result<Lsn> {
-        let placed = data.apply(change).map_err(|error| match error {
+        let damage = if change.undoes.is_some() { OnDamage::BreakList } else { OnDamage::Fail };
+        let placed = data.apply(change, damage).map_err(|error| match error {
             StorageError::Stopped { .. } => engine.stop(error),
             _ => error,
         })?;
@@ -273,7 +278,7 @@ impl<L: Layers> Transaction<L> {
         let record =
             Record::Et { transaction, user_id, sequence, time: engine.clock.utc_micros(), kind, data };
         if must_last || transaction.is_some() {
-            if data.is_some() || transaction.is_none() {
+            if transaction.is_none() {
                 engine.log.reserve(data.map_or(0, |data| data.len() as u64) + RECORD_OVERHEAD_BYTES)?;
             }
             self.log_end(engine, &record)?;
