@@ -98,6 +98,28 @@ impl Acb {
         u16::from_ne_bytes([self.additions2[2], self.additions2[3]])
     }
 
+    /// Reverses every binary field but Additions 2, to or from a caller of the other byte order.
+    pub fn swap_byte_order(&mut self) {
+        for half in [
+            &mut self.file_number,
+            &mut self.response,
+            &mut self.format_length,
+            &mut self.record_length,
+            &mut self.search_length,
+            &mut self.value_length,
+            &mut self.isn_length,
+        ] {
+            *half = half.swap_bytes();
+        }
+        for word in [&mut self.isn, &mut self.isn_lower_limit, &mut self.isn_quantity, &mut self.command_time]
+        {
+            *word = word.swap_bytes();
+        }
+        if self.call_type == Self::CLUSTER_CALL {
+            self.user_area.swap(0, 1);
+        }
+    }
+
     /// The same call as an extended control block, marked as [coming from here](Acbx::is_from_acb).
     pub fn to_acbx(&self) -> Acbx {
         let (database_id, file_number) = match self.call_type {

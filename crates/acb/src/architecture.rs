@@ -1,7 +1,7 @@
 //! How a caller represents numbers and text.
 
 /// The order of the bytes in a binary number.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum ByteOrder {
     /// Lowest byte first.
     Little,
@@ -45,7 +45,7 @@ impl ByteOrder {
 }
 
 /// The family of character codes that a caller uses.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Charset {
     /// ASCII and its supersets.
     Ascii,
@@ -65,7 +65,7 @@ impl Charset {
 }
 
 /// A caller's byte order and character set.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Architecture {
     /// The order of binary numbers.
     pub byte_order: ByteOrder,

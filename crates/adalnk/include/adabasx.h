@@ -9,8 +9,10 @@
  *   NUCLEUS_TLS_CERT    PEM file of the client's certificate chain
  *   NUCLEUS_TLS_KEY     PEM file of its private key
  *   NUCLEUS_LINK_TRACE  if set, the cause of each response 148 and 149 goes to stderr
+ *   NUCLEUS_BYTE_ORDER  "big" if classic control blocks and their buffers are big-endian
  *
- * Binary fields are in the machine's byte order. Every function may be called from any thread.
+ * Binary fields are in the machine's byte order, unless a control block is in EBCDIC or its acbxlen
+ * is big-endian. Every function may be called from any thread.
  */
 #ifndef NUCLEUS_ADABASX_H
 #define NUCLEUS_ADABASX_H
@@ -145,7 +147,7 @@ int lnk_get_adabas_id(int length, unsigned char *identity);
 /* Limits the wait for a reply from a database, or with ID 0 from all. Zero seconds is no limit. */
 int AdaSetTimeout(int dbid, int seconds);
 
-/* Takes "NUCLEUS_DATABASES=..." in place of the variable, for sessions yet to begin. */
+/* Takes "NUCLEUS_DATABASES=..." or "NUCLEUS_BYTE_ORDER=..." in place of the variable. */
 int AdaSetParameter(const char *parameter);
 
 /* Nucleus has no logins, so these have no effect. Passwords go in Additions 3. */

@@ -2,7 +2,7 @@
 //!
 //! A [`Connection`] makes direct calls, and a [`Client`] on top of it has the same typed API as one on
 //! an embedded database. Built as `libadalnkx.so`, this crate exports the C functions of
-//! `include/adabasx.h`; `include/ADACB.cpy` has the control block for COBOL.
+//! `include/adabasx.h`; the copybooks beside it have the control blocks for COBOL.
 //!
 //! ```no_run
 //! use adalnkx::{Client, Connection, field, file};

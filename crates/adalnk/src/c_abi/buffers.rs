@@ -4,7 +4,7 @@
 //! inputs are only ever borrowed for reading, and outputs are made here and then copied out.
 
 use nucleus_acb::adatcp::TRANSFER_LIMIT;
-use nucleus_acb::{Abd, Acbx, Buffer, BufferKind, BufferUsage, Command, Fault, Response};
+use nucleus_acb::{Abd, Acbx, Buffer, BufferKind, BufferUsage, ByteOrder, Command, Fault, Response};
 
 use super::sessions;
 
@@ -43,21 +43,36 @@ impl Foreign {
     }
 
     /// The buffer of an ABD, if the command uses it. The received length is zeroed in any case.
+    /// The ABD has its lengths in `order` and its address in `pointer_order`.
     ///
     /// # Safety
     /// `pointer` is null or points to an ABD.
-    pub(super) unsafe fn described(usage: BufferUsage, pointer: *mut Abd) -> Result<Option<Self>, Fault> {
+    pub(super) unsafe fn described(
+        usage: BufferUsage,
+        pointer: *mut Abd,
+        order: ByteOrder,
+        pointer_order: ByteOrder,
+    ) -> Result<Option<Self>, Fault> {
         if pointer.is_null() {
             return Err(Fault::new(Response::ABD_INVALID, 20));
         }
         // SAFETY: the caller's promise; any bytes are a valid `Abd`.
-        let abd = unsafe { pointer.read_unaligned() };
+        let mut abd = unsafe { pointer.read_unaligned() };
+        if order != ByteOrder::NATIVE {
+            abd.swap_byte_order();
+        }
         let kind = abd.checked_kind()?;
         // SAFETY: the caller's promise.
-        unsafe { set_received(pointer, 0) };
+        unsafe { set_received(pointer, 0, order) };
         let address = match abd.location {
-            // SAFETY: the caller's promise. A pointer of either width ends where the ABD does.
-            b'I' | 0xC9 => unsafe { pointer.add(1).cast::<*mut u8>().sub(1).read_unaligned() },
+            b'I' | 0xC9 => {
+                // SAFETY: the caller's promise. A pointer of either width ends where the ABD does.
+                let address = unsafe { pointer.add(1).cast::<*mut u8>().sub(1).read_unaligned() };
+                match pointer_order == ByteOrder::NATIVE {
+                    true => address,
+                    false => std::ptr::with_exposed_provenance_mut(address.addr().swap_bytes()),
+                }
+            }
             0 | b' ' | 0x40 => pointer.cast::<u8>().wrapping_add(Abd::LENGTH),
             _ => return Err(Fault::new(Response::ABD_INVALID, 16)),
         };
@@ -88,23 +103,23 @@ impl Foreign {
 
 /// # Safety
 /// `abd` points to an ABD.
-unsafe fn set_received(abd: *mut Abd, length: usize) {
+unsafe fn set_received(abd: *mut Abd, length: usize, order: ByteOrder) {
     // SAFETY: the caller's promise.
-    unsafe { (&raw mut (*abd).received).write_unaligned(length as u64) };
+    unsafe { (&raw mut (*abd).received).write_unaligned(u64::from_ne_bytes(order.u64_bytes(length as u64))) };
 }
 
 /// Makes the call for the current identity, and delivers what it returns.
 ///
 /// # Safety
 /// Each buffer is valid for its size, and each ABD is still there.
-pub(super) unsafe fn call(acbx: &mut Acbx, foreign: &mut [Foreign]) -> Result<(), Fault> {
+pub(super) unsafe fn call(acbx: &mut Acbx, foreign: &mut [Foreign], order: ByteOrder) -> Result<(), Fault> {
     let transferred = |buffer: &Foreign| if buffer.is_output { buffer.size } else { buffer.send } as u64;
     if foreign.iter().map(transferred).sum::<u64>() > TRANSFER_LIMIT as u64 {
         return Err(Response::TRANSFER_TOO_BIG.into());
     }
     // SAFETY: the caller's promise; nothing is written to the program's memory until these are gone.
     let mut buffers: Vec<_> = foreign.iter_mut().map(|buffer| unsafe { buffer.borrow() }).collect();
-    sessions::call(acbx, &mut buffers)?;
+    sessions::call(acbx, &mut buffers, order)?;
     let lengths: Vec<_> = buffers.into_iter().map(|buffer| buffer.received()).collect();
 
     for (buffer, length) in foreign.iter().zip(lengths).filter(|&(_, length)| length > 0) {
@@ -112,7 +127,7 @@ pub(super) unsafe fn call(acbx: &mut Acbx, foreign: &mut [Foreign]) -> Result<()
         unsafe { buffer.address.copy_from_nonoverlapping(buffer.reply.as_ptr(), length) };
         if !buffer.abd.is_null() {
             // SAFETY: the caller's promise.
-            unsafe { set_received(buffer.abd, length) };
+            unsafe { set_received(buffer.abd, length, order) };
         }
     }
     Ok(())

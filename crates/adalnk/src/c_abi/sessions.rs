@@ -1,11 +1,12 @@
-//! The connections of the process: one for each identity and database, from its first call to its CL.
+//! The connections of the process: one for each identity, architecture and database, from its first
+//! call to its CL.
 //!
 //! The table is locked only to find a session, never during a call.
 
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, TryLockError};
 
-use nucleus_acb::{Acbx, Buffer, Command, DirectCall, Fault, Response};
+use nucleus_acb::{Acbx, Architecture, Buffer, ByteOrder, Command, DirectCall, Fault, Response};
 
 use super::identity::{self, Identity};
 use super::settings;
@@ -16,6 +17,8 @@ struct Key {
     /// A forked child must not talk on the sockets that it inherited.
     process_id: u32,
     identity: Identity,
+    /// A server learns it when the connection begins.
+    architecture: Architecture,
     database_id: u32,
 }
 
@@ -25,12 +28,14 @@ fn table() -> MutexGuard<'static, BTreeMap<Key, Arc<Mutex<Connection>>>> {
     SESSIONS.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// Runs a call on the session of this thread's current identity.
-pub(super) fn call(acbx: &mut Acbx, buffers: &mut [Buffer<'_>]) -> Result<(), Fault> {
+/// Runs a call on the session of this thread's current identity. The program's numbers are in
+/// `byte_order`, but those of `acbx` have been made native.
+pub(super) fn call(acbx: &mut Acbx, buffers: &mut [Buffer<'_>], byte_order: ByteOrder) -> Result<(), Fault> {
+    let architecture = Architecture { byte_order, charset: acbx.charset() };
     let identity = identity::current().ok_or(Response::NOT_ACTIVE)?;
     let (key, session, timeout) = settings::database(acbx.database_id, |database_id, urls, timeout| {
-        let key = Key { process_id: std::process::id(), identity, database_id };
-        let new = || Arc::new(Mutex::new(Connection::unconnected(urls.to_vec(), options(identity))));
+        let key = Key { process_id: std::process::id(), identity, architecture, database_id };
+        let new = || Arc::new(Mutex::new(Connection::unconnected(urls.to_vec(), options(key))));
         (key, Arc::clone(table().entry(key).or_insert_with(new)), timeout)
     })
     .ok_or(Response::NOT_ACTIVE)?;
@@ -66,8 +71,9 @@ pub(super) fn end_all(identity: Identity) {
     table().retain(|key, _| key.identity != identity);
 }
 
-fn options(identity: Identity) -> ConnectOptions {
-    let mut options = ConnectOptions::from_env().identity(identity.user, identity.node);
+fn options(Key { identity, architecture, .. }: Key) -> ConnectOptions {
+    let mut options =
+        ConnectOptions::from_env().identity(identity.user, identity.node).architecture(architecture);
     options.identity.process_id = identity.process_id;
     options.identity.timestamp = identity.timestamp;
     options

@@ -1,13 +1,17 @@
-//! Which server has which database, and how long to wait for it.
+//! Which server has which database, how long to wait for it, and how the program writes numbers.
 
 use std::collections::BTreeMap;
 use std::io::Write;
-use std::sync::{PoisonError, RwLock, RwLockWriteGuard};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{LazyLock, PoisonError, RwLock, RwLockWriteGuard};
 use std::time::Duration;
+
+use nucleus_acb::ByteOrder;
 
 use crate::url::Url;
 
 const DATABASES: &str = "NUCLEUS_DATABASES";
+const BYTE_ORDER: &str = "NUCLEUS_BYTE_ORDER";
 
 type Databases = Vec<(u32, Vec<Url>)>;
 
@@ -19,6 +23,27 @@ struct Settings {
 }
 
 static SETTINGS: RwLock<Settings> = RwLock::new(Settings { databases: None, timeouts: BTreeMap::new() });
+
+static IS_BIG_ENDIAN: LazyLock<AtomicBool> = LazyLock::new(|| {
+    let order = std::env::var(BYTE_ORDER).ok().and_then(|text| parse_byte_order(&text));
+    AtomicBool::new(order.unwrap_or(ByteOrder::NATIVE) == ByteOrder::Big)
+});
+
+/// The byte order of classic control blocks in ASCII, in which nothing gives it away.
+pub(super) fn byte_order() -> ByteOrder {
+    if IS_BIG_ENDIAN.load(Ordering::Relaxed) { ByteOrder::Big } else { ByteOrder::Little }
+}
+
+fn parse_byte_order(text: &str) -> Option<ByteOrder> {
+    match text {
+        "big" => Some(ByteOrder::Big),
+        "native" | "" => Some(ByteOrder::NATIVE),
+        _ => {
+            warn(format_args!("{BYTE_ORDER}: {text:?} is neither big nor native"));
+            None
+        }
+    }
+}
 
 fn change() -> RwLockWriteGuard<'static, Settings> {
     SETTINGS.write().unwrap_or_else(PoisonError::into_inner)
@@ -54,9 +79,17 @@ pub(super) fn set_timeout(id: u32, timeout: Option<Duration>) {
 }
 
 pub(super) fn set_parameter(text: &str) -> Option<()> {
-    let list = text.strip_prefix(DATABASES)?.strip_prefix('=')?;
-    change().databases =
-        Some(parse(list).inspect_err(|cause| warn(format_args!("{DATABASES}: {cause}"))).ok()?);
+    match text.split_once('=')? {
+        (DATABASES, list) => {
+            let databases =
+                parse(list).inspect_err(|cause| warn(format_args!("{DATABASES}: {cause}"))).ok()?;
+            change().databases = Some(databases);
+        }
+        (BYTE_ORDER, order) => {
+            IS_BIG_ENDIAN.store(parse_byte_order(order)? == ByteOrder::Big, Ordering::Relaxed)
+        }
+        _ => return None,
+    }
     Some(())
 }
 

@@ -6,7 +6,7 @@ use std::sync::Mutex;
 use std::sync::atomic::Ordering::SeqCst;
 use std::thread;
 
-use adalnkx::acb::{Abd, Acb, Acbx, BufferKind, Command};
+use adalnkx::acb::{Abd, Acb, Acbx, Architecture, BufferKind, ByteOrder, Command};
 
 use crate::mock::{HANG_UP, Mock, STALL};
 
@@ -107,6 +107,55 @@ fn an_extended_call_sets_every_received_length() {
     assert_eq!((format.0.received, record.received, &bytes), (0, 2, b"L1yz"));
     let sent: Vec<_> = mock.seen().into_iter().map(|seen| seen.buffers).collect();
     assert_eq!(sent, ["F=AA. R=wxyz", "F=AA. R="]);
+}
+
+#[test]
+fn a_classic_control_block_in_ebcdic_is_big_endian() {
+    let (mock, id) = database();
+    let (mut format, mut record) = (*b"\xC1\xC1\x4B", [0u8; 4]);
+    let mut acb = Acb {
+        command: *b"\xD3\xF1",
+        file_number: 11u16.to_be(),
+        response: (id as u16).to_be(),
+        isn: 6u32.to_be(),
+        format_length: 3u16.to_be(),
+        record_length: 4u16.to_be(),
+        ..Acb::new(Command::L1)
+    };
+    // SAFETY: L1 uses only the first two buffers, which have the lengths given.
+    let response =
+        unsafe { ADABAS(&mut acb, format.as_mut_ptr().cast(), record.as_mut_ptr().cast(), WILD, WILD, WILD) };
+    assert_eq!((response, u32::from_be(acb.isn), acb.additions2), (0, 7, [0, 0, 0, 2]));
+    let seen = &mock.seen()[0];
+    assert_eq!((seen.client.architecture, seen.acbx.file_number), (Architecture::MAINFRAME, 11));
+
+    acb.response = 9999u16.to_be();
+    // SAFETY: as before.
+    let response =
+        unsafe { ADABAS(&mut acb, format.as_mut_ptr().cast(), record.as_mut_ptr().cast(), WILD, WILD, WILD) };
+    assert_eq!((response, u16::from_be(acb.response)), (148, 148));
+}
+
+#[test]
+fn an_extended_control_block_shows_its_byte_order_in_its_length() {
+    let (mock, database_id) = database();
+    let mut acbx = Acbx { database_id, isn: 6, ..Acbx::new(Command::L1) };
+    let mut bytes = *b"wxyz";
+    let mut record = describe(BufferKind::Record, &mut bytes, 0);
+    acbx.swap_byte_order();
+    record.swap_byte_order();
+    record.address = record.address.swap_bytes();
+    assert_eq!(extended(&mut acbx, &[&raw mut record]), 0);
+    assert_eq!((acbx.isn.swap_bytes(), record.received.swap_bytes(), &bytes), (7, 2, b"L1yz"));
+    assert_ne!(mock.seen()[0].client.architecture.byte_order, ByteOrder::NATIVE);
+}
+
+#[test]
+fn outside_cobol_the_classic_entry_refuses_an_extended_control_block() {
+    let mut acbx = Acbx::new(Command::L1);
+    // SAFETY: a control block; nothing else may be touched.
+    let response = unsafe { ADABAS((&raw mut acbx).cast(), WILD, WILD, WILD, WILD, WILD) };
+    assert_eq!((response, acbx.response), (22, 22));
 }
 
 #[test]
