@@ -20,6 +20,9 @@
 //! ```
 
 mod admin;
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod cli;
 mod clock;
 mod commands;
 mod database;
@@ -30,6 +33,7 @@ pub mod layers;
 mod parameters;
 mod search;
 mod security;
+pub mod server;
 mod session;
 mod user;
 

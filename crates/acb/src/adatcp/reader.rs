@@ -22,8 +22,14 @@ pub struct FrameReader {
 impl FrameReader {
     /// Accepts frames that carry up to `transfer_limit` bytes of buffers.
     pub fn new(transfer_limit: usize) -> Self {
-        let max_frame_length = transfer_limit.saturating_add(abd_offset(Abd::MAX_COUNT));
-        Self { buffer: vec![0; INITIAL_BYTES], consumed: 0, filled: 0, max_frame_length }
+        let mut reader = Self { buffer: vec![0; INITIAL_BYTES], consumed: 0, filled: 0, max_frame_length: 0 };
+        reader.set_transfer_limit(transfer_limit);
+        reader
+    }
+
+    /// Changes the limit for the frames to come.
+    pub fn set_transfer_limit(&mut self, transfer_limit: usize) {
+        self.max_frame_length = transfer_limit.saturating_add(abd_offset(Abd::MAX_COUNT));
     }
 
     /// The next frame, or `None` if the stream ends between two frames.
@@ -60,6 +66,11 @@ impl FrameReader {
                 Err(error) => return Err(error),
             }
         }
+    }
+
+    /// Whether bytes of the next frame have arrived already.
+    pub fn is_within_frame(&self) -> bool {
+        self.filled > self.consumed
     }
 
     fn discard_consumed(&mut self) {

@@ -1,0 +1,121 @@
+//! The `nucleus` command: one file for each subcommand.
+//!
+//! A [`Utility`] works on an open database and reaches its caller only through a [`Console`]. So it
+//! runs the same in the caller's process, on a stopped database, and in the process that serves a
+//! running one. A [`Standalone`] command always runs in the caller's process.
+
+mod completions;
+mod console;
+mod couple;
+mod create;
+mod failure;
+mod local;
+mod remote;
+mod secret;
+mod serve;
+mod target;
+mod verify;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+use self::console::Console;
+use self::failure::{Failure, Outcome};
+use self::secret::SecretSource;
+use self::target::Target;
+use crate::{Database, Error};
+
+/// A command that works on a database, stopped or running.
+trait Utility {
+    fn target(&self) -> &Target;
+
+    fn run(&self, database: &Database, console: &Console) -> Outcome;
+}
+
+/// A command that needs no database, or opens one in its own way.
+trait Standalone {
+    fn run(&self, console: &Console) -> Outcome;
+}
+
+enum Kind<'c> {
+    Utility(&'c dyn Utility),
+    Standalone(&'c dyn Standalone),
+}
+
+/// Declares the subcommands. The help text of each is the documentation of its arguments' struct.
+macro_rules! commands {
+    ($($kind:ident $name:ident($arguments:ty),)*) => {
+        #[derive(clap::Subcommand)]
+        #[allow(clippy::large_enum_variant, reason = "there is one for each process")]
+        enum Command {
+            $($name($arguments),)*
+        }
+
+        impl Command {
+            fn kind(&self) -> Kind<'_> {
+                match self {
+                    $(Self::$name(arguments) => Kind::$kind(arguments),)*
+                }
+            }
+        }
+    };
+}
+
+commands! {
+    Standalone Create(create::Create),
+
+    Standalone Serve(serve::Serve),
+
+    Utility Verify(verify::Verify),
+
+    Utility Couple(couple::Couple),
+    Utility Uncouple(couple::Uncouple),
+
+    Standalone Completions(completions::Completions),
+}
+
+/// An open database engine for programs written against the direct-call interface of Adabas
+#[derive(Parser)]
+#[command(name = "nucleus", version, after_help = "New here? Try `nucleus demo`.")]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+    /// How much to log on standard error: off, error, warn, info, debug or trace [default: info for
+    /// serve, otherwise warn]
+    #[arg(long, global = true, value_name = "LEVEL", display_order = 900)]
+    log_level: Option<tracing::level_filters::LevelFilter>,
+}
+
+/// Runs the command that this process's arguments name.
+pub fn main() -> ExitCode {
+    let Arguments { command, log_level } = Arguments::parse();
+    let usual =
+        if matches!(command, Command::Serve(_)) { tracing::Level::INFO } else { tracing::Level::WARN };
+    tracing_subscriber::fmt()
+        .with_max_level(log_level.unwrap_or(usual.into()))
+        .with_target(false)
+        .with_writer(std::io::stderr)
+        .log_internal_errors(false)
+        .init();
+
+    let console = local::console();
+    let outcome = match command.kind() {
+        Kind::Standalone(command) => command.run(&console),
+        Kind::Utility(utility) => run_utility(utility, &console),
+    };
+    ExitCode::from(failure::conclude(outcome, &console))
+}
+
+fn run_utility(utility: &dyn Utility, console: &Console) -> Outcome {
+    let target = utility.target();
+    match target.open() {
+        Ok(database) => {
+            let outcome = utility.run(&database, console);
+            let closed = database.close();
+            outcome.and(closed.map_err(Failure::from))
+        }
+        Err(Error::InUse(_)) => remote::hand_over(target.connect()?, console),
+        Err(error) => Err(error.into()),
+    }
+}

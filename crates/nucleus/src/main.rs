@@ -1,0 +1,5 @@
+//! The `nucleus` command.
+
+fn main() -> std::process::ExitCode {
+    nucleus::cli::main()
+}
