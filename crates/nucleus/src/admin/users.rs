@@ -22,6 +22,15 @@ impl<L: Layers> Database<L> {
         Ok(())
     }
 
+    /// The user IDs that have a priority above 0, in ascending order.
+    pub fn priorities(&self) -> Vec<(String, u8)> {
+        let user_ids = self.engine().user_ids.lock();
+        let ranked = user_ids.iter().filter(|known| known.priority > 0);
+        ranked
+            .map(|known| (String::from_utf8_lossy(&known.user_id).trim_end().into(), known.priority))
+            .collect()
+    }
+
     /// Sets the priority of a user ID, from its next OP on. Among the users who wait for one record,
     /// a higher priority goes first. The default is 0.
     pub fn set_priority(&self, id: &str, priority: u8) -> Result<()> {

@@ -12,6 +12,7 @@ mod failure;
 mod local;
 mod remote;
 mod secret;
+mod security;
 mod serve;
 mod target;
 mod verify;
@@ -71,6 +72,8 @@ commands! {
 
     Utility Couple(couple::Couple),
     Utility Uncouple(couple::Uncouple),
+
+    Utility Security(security::Security),
 
     Standalone Completions(completions::Completions),
 }

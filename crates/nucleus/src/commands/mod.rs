@@ -81,6 +81,10 @@ impl<L: Layers> Run<'_, '_, L> {
 
         let outcome = match self.engine.parameters.max_running_commands {
             None => self.dispatch(command),
+            // A queue full of waiters would otherwise never drain.
+            _ if matches!(command, Command::ET | Command::BT | Command::CL | Command::RI) => {
+                self.dispatch(command)
+            }
             Some(limit) => {
                 let is_admitted = self.engine.running_commands.fetch_add(1, Ordering::Relaxed) < limit;
                 let outcome = if is_admitted {

@@ -10,6 +10,8 @@ use crate::engine::catalog::CatalogChange;
 use crate::error::{Error, Result};
 use crate::layers::Layers;
 
+const MAX_NAME_CHARACTERS: usize = 32;
+
 /// A password as the DBA sees it: never the secret itself.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -35,6 +37,10 @@ impl<L: Layers> Database<L> {
 
     /// Adds a password under `name`, or gives that name's permissions a new secret. Only a hash is stored.
     pub fn set_password(&self, name: &str, password: Secret) -> Result<()> {
+        if !(1..=MAX_NAME_CHARACTERS).contains(&name.chars().count()) || name.contains(char::is_control) {
+            let cause = format!("a password's name has 1 to {MAX_NAME_CHARACTERS} printable characters");
+            return Err(Error::Invalid(cause));
+        }
         self.change_passwords(|passwords| {
             let hash = slow_hash(&password, &passwords.salt)?;
             if passwords.entries.iter().any(|(other, known)| known.hash == hash && other != name) {

@@ -4,6 +4,7 @@
 //! has such a pair, up to 14, for each file it covers, and reaches what is at or below its own.
 
 use std::collections::BTreeMap;
+use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
@@ -57,6 +58,12 @@ impl Levels {
 
     pub(crate) fn reaches(self, demand: Self) -> bool {
         self.max(demand) == self
+    }
+}
+
+impl fmt::Display for Levels {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(formatter, "read {}, update {}", self.read, self.update)
     }
 }
 

@@ -3,3 +3,4 @@
 
 mod restart;
 mod script;
+mod users;
