@@ -135,7 +135,7 @@ pub struct Options {
     exits: Exits,
     background: bool,
     database_id: u16,
-    identity: Option<u128>,
+    pub(crate) identity: Option<u128>,
     block_bytes: usize,
 }
 
@@ -247,7 +247,7 @@ impl Options {
         self.start(Engine::open(self.environment(disk)?, name)?)
     }
 
-    fn environment(&self, disk: Arc<dyn Disk>) -> Result<Environment> {
+    pub(crate) fn environment(&self, disk: Arc<dyn Disk>) -> Result<Environment> {
         let mut parameters = Parameters::default();
         parameters.read_file(&parameter_file(&*disk).map_err(Error::io(PARAMETER_FILE))?)?;
         for (name, value) in &self.parameters {

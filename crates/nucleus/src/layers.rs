@@ -149,6 +149,9 @@ layer! {
         fn redeem(self: &Self, bytes: u64) -> ();
         fn release(self: &Self, before: Lsn) -> Result<()>;
         fn maintain(self: &Self) -> Result<()>;
+        fn identity(self: &Self) -> u64;
+        fn archive_now(self: &Self) -> Result<Lsn>;
+        fn copy_range(self: &Self, from: Lsn, to: Lsn, out: impl std::io::Write) -> Result<()>;
     }
     also {
         /// Visits the records from `from` to the end, in order.

@@ -31,6 +31,8 @@ mod error;
 mod file;
 pub mod layers;
 mod parameters;
+pub mod recovery;
+mod replication;
 mod search;
 mod security;
 pub mod server;

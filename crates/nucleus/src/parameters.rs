@@ -1,6 +1,7 @@
 //! Nucleus parameters, under Adabas's names where Adabas has them.
 
 use std::ops::RangeInclusive;
+use std::path::PathBuf;
 
 use nucleus_buffers::Dialect;
 
@@ -82,6 +83,10 @@ parameters! {
     log_segment_bytes: u64 = 4 * MIB, "LOGSEGMENT", number(4 * KIB..=256 * MIB);
     /// How much log is gathered in memory before it is written without waiting for an ET.
     log_buffer_bytes: u64 = MIB, "LOGBUFFER", number(0..=64 * MIB);
+    /// The folder to which the log is copied at every checkpoint.
+    archive: Option<PathBuf> = None, "ARCHIVE", folder;
+    /// How much log is kept for a stream that has not taken it yet.
+    unpublished_bytes: u64 = 4 * GIB, "PUBLISHLOG", number(4 * KIB..=1 << 44);
 }
 
 impl Parameters {
@@ -122,6 +127,16 @@ fn number(range: RangeInclusive<u64>) -> impl Fn(&str) -> Read<u64> {
 /// Zero lifts a limit.
 fn limit(text: &str) -> Read<Option<u64>> {
     number(LIMIT)(text).map(|count| (count > 0).then_some(count))
+}
+
+/// Empty for none. A relative path would mean something else to each process that opens the database.
+fn folder(text: &str) -> Read<Option<PathBuf>> {
+    let path = (!text.is_empty()).then(|| PathBuf::from(text));
+    if path.as_ref().is_none_or(|path| path.is_absolute()) {
+        Ok(path)
+    } else {
+        Err("an absolute path".into())
+    }
 }
 
 fn switch(text: &str) -> Read<bool> {

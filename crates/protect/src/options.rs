@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use nucleus_blocks::Disk;
 
-use crate::label::SEGMENT_BYTES;
+use crate::Lsn;
+use crate::label::{MAX_POSITION, SEGMENT_BYTES};
 
 /// How a [`Log`](crate::Log) is laid out and looked after.
 #[derive(Clone, Debug)]
@@ -13,6 +14,7 @@ pub struct LogOptions {
     pub(crate) buffer_bytes: usize,
     pub(crate) spare_segments: u64,
     pub(crate) identity: Option<u64>,
+    pub(crate) first: Lsn,
     pub(crate) archive: Option<Arc<dyn Disk>>,
 }
 
@@ -23,6 +25,7 @@ impl Default for LogOptions {
             buffer_bytes: 1 << 20,
             spare_segments: 16,
             identity: None,
+            first: Lsn::FIRST,
             archive: None,
         }
     }
@@ -51,6 +54,12 @@ impl LogOptions {
     /// The number that tells a new log from all others. The default is random. An existing log keeps its own.
     pub fn identity(mut self, identity: u64) -> Self {
         self.identity = Some(identity);
+        self
+    }
+
+    /// The position at which a new log begins. The default is [`Lsn::FIRST`].
+    pub fn first(mut self, position: Lsn) -> Self {
+        self.first = Lsn(position.0.min(MAX_POSITION));
         self
     }
 

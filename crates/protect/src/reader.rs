@@ -100,13 +100,20 @@ impl Reader {
     /// The next record and its position, or `None` at the end.
     #[allow(clippy::should_implement_trait, reason = "the record borrows from the reader")]
     pub fn next(&mut self) -> Result<Option<(Lsn, Record<'_>)>> {
-        let position = self.position;
+        let position = self.position();
+        Ok(self.read_at(position)?.map(|(record, _)| (position, record)))
+    }
+
+    /// The record at `lsn` and the position after it, from which [`next`](Self::next) goes on.
+    pub fn read_at(&mut self, lsn: Lsn) -> Result<Option<(Record<'_>, Lsn)>> {
+        let position = lsn.0.min(MAX_POSITION);
+        self.position = position;
         let Some(length) = self.locate()? else { return Ok(None) };
         let end = position + length as u64;
         let record = frame::record(&self.window.at(position)[..length]);
         let record = record.ok_or_else(|| self.source.folder().damage(position, end))?;
         self.position = end;
-        Ok(Some((Lsn(position), record)))
+        Ok(Some((record, Lsn(end))))
     }
 
     /// The next frame as it is stored.

@@ -128,6 +128,9 @@ impl<L: Layers> Run<'_, '_, L> {
         if wanted == Usage::Update && self.user.profile.user_type == UserType::AccessOnly {
             return Err(Response::ACCESS_ONLY.into());
         }
+        if wanted == Usage::Update {
+            self.engine.copies.admit_update()?;
+        }
         let (file, usage) = self.user.files.open(self.engine, number, wanted)?;
         let mut access = Access { file, usage, permission: Levels::default(), cipher: None };
         if access.definition.is_secured {

@@ -15,6 +15,7 @@ const C3_NAME: [u8; 4] = *b"SYNX";
 impl<L: Layers> Run<'_, '_, L> {
     /// Logs a checkpoint durably, and with it all that was logged before.
     pub(super) fn log_checkpoint(&mut self, kind: CheckpointKind, name: [u8; 4]) -> Outcome {
+        self.engine.copies.admit_update()?;
         let (user_id, time) = (self.user.transaction.user_id, self.engine.clock.utc_micros());
         self.engine.log_durably(&Record::Checkpoint { kind, name, user_id, time }, 0)?;
         self.user.profile.has_unsynced_updates = false;

@@ -81,6 +81,7 @@ impl<L: Layers> Run<'_, '_, L> {
 
     /// The record buffer of an ET, CL, C3 or C5.
     pub(super) fn user_data(&self) -> Outcome<&[u8]> {
+        self.engine.copies.admit_update()?;
         let data = self.call.sent(self.call.record());
         if data.len() <= MAX_ET_DATA_BYTES { Ok(data) } else { Err(Response::RECORD_BUFFER_TOO_LONG.into()) }
     }

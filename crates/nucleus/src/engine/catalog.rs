@@ -12,6 +12,7 @@ use super::hex;
 use super::user_ids::UserIdEntry;
 use crate::file::data::Frozen;
 use crate::file::definition::Settings;
+use crate::replication::copies::Lineage;
 use crate::security::passwords::Passwords;
 
 pub(crate) const CATALOG_VERSION: u32 = 1;
@@ -32,6 +33,7 @@ pub(crate) struct Catalog {
     pub(crate) couplings: Vec<Coupling>,
     pub(crate) passwords: Passwords,
     pub(crate) user_ids: Vec<UserIdEntry>,
+    pub(crate) lineage: Lineage,
 }
 
 #[derive(Debug, Serialize, Deserialize)]

@@ -70,6 +70,7 @@ impl<L: Layers> Engine<L> {
             })
         });
         let files = files.collect::<Result<_, _>>()?;
+        let lineage = self.copies.lineage();
         let user_ids = self.user_ids.lock().iter().cloned().collect();
 
         // A change that reached the blocks but not the log stops the nucleus before its latch is released.
@@ -89,10 +90,11 @@ impl<L: Layers> Engine<L> {
             couplings: self.couplings.read().clone(),
             passwords: self.passwords.read().clone(),
             user_ids,
+            lineage,
         })?)?;
         self.checkpointed_at.store(checkpointed_at, Ordering::Relaxed);
         self.log_start.store(log_start, Ordering::Relaxed);
         tracing::debug!(log_start, checkpointed_at, "checkpoint");
-        self.log.release(Lsn::new(log_start))
+        self.release_log(log_start)
     }
 }

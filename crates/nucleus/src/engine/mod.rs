@@ -28,6 +28,7 @@ use parking_lot::{Mutex, RwLock};
 pub(crate) use self::background::Background;
 use self::catalog::Coupling;
 use self::events::EventLog;
+pub(crate) use self::restart::lock;
 use self::user_ids::UserIds;
 use crate::clock::Clock;
 use crate::error::{Error, Result};
@@ -35,6 +36,7 @@ use crate::file::File;
 use crate::file::usage::UsageTable;
 use crate::layers::{Layers, LogLayer};
 use crate::parameters::Parameters;
+use crate::replication::copies::Copies;
 use crate::security::passwords::Passwords;
 use crate::security::throttle::Throttle;
 use crate::user::UserEntry;
@@ -91,6 +93,7 @@ pub(crate) struct Engine<L: Layers> {
     pub(crate) reservations: HoldQueue,
     pub(crate) reservation_hasher: std::hash::RandomState,
     pub(crate) events: EventLog,
+    pub(crate) copies: Copies,
 
     /// Cleared when the nucleus closes or stops.
     active: AtomicBool,
@@ -149,6 +152,7 @@ impl<L: Layers> Engine<L> {
 
     /// Appends a record that belongs to no transaction and waits until it is on disk.
     pub(crate) fn log_durably(&self, record: &Record<'_>, data_bytes: usize) -> Result<(), StorageError> {
+        self.copies.diverge();
         self.log.reserve(data_bytes as u64 + RECORD_OVERHEAD_BYTES)?;
         self.log.append(record).and_then(|_| self.log.flush(self.log.end())).map_err(|e| self.stop(e))
     }

@@ -30,6 +30,7 @@ impl<L: Layers> Engine<L> {
 
     /// Makes the change that `describe` returns. It runs while the catalog cannot change otherwise.
     pub(crate) fn change_catalog(&self, describe: impl FnOnce() -> Result<CatalogChange>) -> Result<()> {
+        self.copies.refuse_on_follower()?;
         let administration = self.administration.lock();
         self.check_active()?;
         self.change_catalog_while(&administration, &describe()?)

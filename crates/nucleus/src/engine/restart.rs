@@ -10,7 +10,7 @@ use std::sync::{Arc, OnceLock};
 
 use nucleus_acb::FileNumber;
 use nucleus_blocks::{Disk, StorageError, Store, StoreOptions};
-use nucleus_protect::{Change, LogOptions, Lsn, Record};
+use nucleus_protect::{Change, LogOptions, Lsn, Reader, Record};
 use parking_lot::{Mutex, RwLock};
 
 use super::catalog::{self, CATALOG_VERSION, Catalog, unreadable};
@@ -22,6 +22,8 @@ use crate::file::data::{FileData, OnDamage};
 use crate::file::{Content, File};
 use crate::layers::{Layers, LogLayer};
 use crate::parameters::PARAMETER_FILE;
+use crate::recovery::archive::with_archive;
+use crate::replication::copies::{Copies, Lineage};
 use crate::security::passwords::Passwords;
 use crate::security::random;
 use crate::user::transaction::{Ending, Transaction};
@@ -40,7 +42,7 @@ impl Environment {
     }
 }
 
-fn lock(disk: &dyn Disk, name: &str) -> Result<Lock> {
+pub(crate) fn lock(disk: &dyn Disk, name: &str) -> Result<Lock> {
     disk.lock().map_err(|error| match error.kind() {
         ErrorKind::WouldBlock => Error::InUse(name.into()),
         ErrorKind::NotFound | ErrorKind::NotADirectory => Error::NotADatabase(name.into()),
@@ -63,7 +65,8 @@ impl<L: Layers> Engine<L> {
             return Err(Error::NotEmpty(name.into()));
         }
         let identity = identity.map_or_else(random, |chosen| Ok(chosen.to_le_bytes()))?;
-        let log_options = on.log_options().identity(u128::from_le_bytes(identity) as u64);
+        let history = u128::from_le_bytes(identity) as u64;
+        let log_options = with_archive(on.log_options().identity(history), &on.parameters, || Ok(history))?;
         let log = L::Log::create(Arc::clone(&on.disk), &log_options)?;
         let store = Store::create(Arc::clone(&on.disk), &on.store_options().with_block_size(block_bytes))?;
         let start = log.end().get();
@@ -78,6 +81,7 @@ impl<L: Layers> Engine<L> {
             couplings: Vec::new(),
             passwords: Passwords { salt: identity, entries: BTreeMap::new() },
             user_ids: Vec::new(),
+            lineage: Lineage::default(),
         };
         let engine = Self::assemble(on, lock, store, log, catalog)?;
         engine.checkpoint()?;
@@ -99,7 +103,9 @@ impl<L: Layers> Engine<L> {
             }
         }
         let (start, end) = (Lsn::new(catalog.log_start), Lsn::new(catalog.log_end));
-        let log = L::Log::open(Arc::clone(&on.disk), &on.log_options(), start, end)?;
+        let history = || Ok(Reader::open(Arc::clone(&on.disk), start)?.identity());
+        let log_options = with_archive(on.log_options(), &on.parameters, history)?;
+        let log = L::Log::open(Arc::clone(&on.disk), &log_options, start, end)?;
         let mut redo = Redo {
             checkpointed_at: catalog.checkpointed_at,
             frozen_at: catalog.files.iter().map(|file| (file.number, file.frozen_at)).collect(),
@@ -115,6 +121,7 @@ impl<L: Layers> Engine<L> {
     fn assemble(on: Environment, lock: Lock, store: Store, log: L::Log, catalog: Catalog) -> Result<Self> {
         let engine = Self {
             events: EventLog::new(on.parameters.event_log_bytes)?,
+            copies: Copies::new(catalog.lineage),
             disk: on.disk,
             clock: on.clock,
             parameters: on.parameters,
@@ -168,6 +175,7 @@ struct Redo<L: Layers> {
 
 impl<L: Layers> Redo<L> {
     fn record(&mut self, engine: &Engine<L>, lsn: Lsn, record: Record<'_>) -> Result<(), StorageError> {
+        engine.copies.redo(&record);
         match record {
             Record::Begin { user_id, .. } => {
                 self.open.insert(lsn, Transaction::recovered(engine, lsn, user_id));

@@ -103,6 +103,10 @@ impl<L: Layers> Engine<L> {
     /// Notes that a user ID is getting the response 9 for its backout, so that it gets no second one.
     /// With a `session`, only that session's own backout counts.
     pub(crate) fn tell_of_backout(&self, user_id: UserId, session: Option<u64>) -> Outcome {
+        if self.copies.is_following() {
+            // Only the primary's log may say so.
+            return Ok(());
+        }
         let is_news = self.user_ids.lock().0.get_mut(&user_id).is_some_and(|entry| {
             session.is_none_or(|_| entry.backed_out_in == session) && std::mem::take(&mut entry.backed_out)
         });

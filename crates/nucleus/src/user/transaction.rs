@@ -173,6 +173,7 @@ impl<L: Layers> Transaction<L> {
         if let Some(begin) = self.begin {
             return Ok(begin);
         }
+        engine.copies.diverge();
         self.oldest_lsn.store(engine.log.end().get(), Ordering::SeqCst);
         let begin =
             Record::Begin { user_id: self.user_id, session: self.session, time: engine.clock.utc_micros() };
@@ -273,6 +274,10 @@ impl<L: Layers> Transaction<L> {
         data: Option<&[u8]>,
         always: bool,
     ) -> Result<()> {
+        if engine.copies.is_following() {
+            // Nothing was changed, and what a user ID leaves behind is the primary's to say.
+            return Ok(());
+        }
         let must_last = always || data.is_some() || !self.steps.is_empty();
         let (transaction, user_id) = (self.begin, self.user_id);
         let record =
@@ -290,6 +295,14 @@ impl<L: Layers> Transaction<L> {
         }
         self.forget(engine);
         Ok(())
+    }
+
+    /// Ends the transaction with a record from another database's log, without waiting for the disk.
+    pub(crate) fn end_with(&mut self, engine: &Engine<L>, record: &Record<'_>) -> Result<()> {
+        if let Record::Et { user_id, .. } | Record::Bt { user_id, .. } = *record {
+            self.user_id = user_id;
+        }
+        self.log_end(engine, record).map(|()| self.forget(engine))
     }
 
     fn log_end(&self, engine: &Engine<L>, record: &Record<'_>) -> Result<()> {

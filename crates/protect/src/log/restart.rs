@@ -26,7 +26,12 @@ impl Log {
     /// Creates an empty log, durably. Fails if the directory has any file of one.
     pub fn create(disk: Arc<dyn Disk>, options: &LogOptions) -> Result<Self> {
         let identity = options.identity.unwrap_or_else(|| RandomState::new().hash_one(0));
-        let log = Self::begin(disk, options, Shape { identity, segment_bytes: options.segment_bytes }, 0)?;
+        let log = Self::begin(
+            disk,
+            options,
+            Shape { identity, segment_bytes: options.segment_bytes },
+            options.first.0,
+        )?;
         log.complete()
     }
 

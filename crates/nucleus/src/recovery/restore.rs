@@ -1,0 +1,95 @@
+//! From a backup to a database: unpack it, restart it, and give it a history of its own.
+
+use std::io::Read;
+use std::path::Path;
+use std::sync::Arc;
+
+use nucleus_blocks::{Disk, OsDisk, Store};
+use nucleus_protect::{Log, LogOptions};
+
+use super::BackupInfo;
+use super::packing::Unpacker;
+use super::staging::{LOG_PREFIX, Staging, remove_all};
+use crate::database::{Options, create_folder};
+use crate::engine::{Engine, lock};
+use crate::error::{Error, Result};
+use crate::layers::Standard;
+use crate::security::random;
+
+/// What is done to a restored database before anybody can open it.
+pub(super) type Sequel<'a> = &'a mut dyn FnMut(&Engine<Standard>, &BackupInfo) -> Result<()>;
+
+impl Options {
+    /// Makes a database from a [backup](crate::Database::backup), in a folder that is empty or does not
+    /// exist yet. If this fails or is interrupted, nothing there opens, and it can be run again.
+    pub fn restore(&self, mut backup: impl Read, folder: impl AsRef<Path>) -> Result<BackupInfo> {
+        self.restore_in(&mut backup, folder.as_ref(), &mut |_, _| Ok(()))
+    }
+
+    /// Like [`restore`](Self::restore), on any disk.
+    pub fn restore_on(&self, mut backup: impl Read, disk: Arc<dyn Disk>) -> Result<BackupInfo> {
+        self.restore_named(Unpacker::new(&mut backup)?, disk, "the disk", &mut |_, _| Ok(()))
+    }
+
+    pub(super) fn restore_in(
+        &self,
+        backup: &mut dyn Read,
+        folder: &Path,
+        then: Sequel,
+    ) -> Result<BackupInfo> {
+        let input = Unpacker::new(backup)?;
+        create_folder(folder)?;
+        self.restore_named(input, Arc::new(OsDisk::new(folder)), &folder.display().to_string(), then)
+    }
+
+    fn restore_named(
+        &self,
+        mut input: Unpacker<'_>,
+        disk: Arc<dyn Disk>,
+        name: &str,
+        then: Sequel,
+    ) -> Result<BackupInfo> {
+        let _lock = lock(&*disk, name)?;
+        let staging = Arc::new(Staging::begin(disk, name)?);
+        let built = self.build(&mut input, Arc::clone(&staging) as _, name, then);
+        let whole = built.and_then(|info| staging.finish().map(|()| info).map_err(Error::io(name)));
+        whole.map_err(|error| {
+            // If this fails too, the next attempt removes the files.
+            let _ = staging.clear();
+            input.failure.map_or(error, Error::from)
+        })
+    }
+
+    fn build(
+        &self,
+        input: &mut Unpacker,
+        disk: Arc<dyn Disk>,
+        name: &str,
+        then: Sequel,
+    ) -> Result<BackupInfo> {
+        let info = BackupInfo::read(input)?;
+        Log::restore(Arc::clone(&disk), &LogOptions::default(), &mut *input)?;
+        Store::restore(Arc::clone(&disk), &mut *input)?;
+        input.finish()?;
+
+        let mut environment = self.environment(Arc::clone(&disk))?;
+        // What the restart logs is no part of the old history.
+        environment.parameters.archive = None;
+        let engine = Engine::<Standard>::open(environment, name)?;
+        engine.copies.restored(info.history, info.position);
+        then(&engine, &info)?;
+        engine.checkpoint()?;
+        let (end, segment_bytes) = (engine.log.end(), engine.log.statistics().segment_bytes);
+        drop(engine);
+
+        let history = match self.identity {
+            Some(chosen) => {
+                (chosen as u64 ^ info.position).wrapping_add(info.history.rotate_left(1)) ^ 1 << 63
+            }
+            None => u64::from_le_bytes(random()?),
+        };
+        remove_all(&*disk, LOG_PREFIX).map_err(Error::io(name))?;
+        Log::create(disk, &LogOptions::default().segment_bytes(segment_bytes).identity(history).first(end))?;
+        Ok(info)
+    }
+}

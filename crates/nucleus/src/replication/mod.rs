@@ -1,0 +1,3 @@
+//! Copies of a database.
+
+pub(crate) mod copies;
