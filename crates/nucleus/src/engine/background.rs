@@ -10,6 +10,7 @@ use super::Engine;
 use crate::clock::NANOS_PER_SECOND;
 use crate::error::{Error, Result};
 use crate::layers::{Layers, LogLayer};
+use crate::user::time_limits::TIME_LIMIT_INTERVAL;
 
 /// A quiet database still gets a checkpoint this often, if anything has changed.
 const CHECKPOINT_INTERVAL_NANOS: u64 = 300 * NANOS_PER_SECOND;
@@ -27,7 +28,7 @@ impl Background {
     /// Each chore has its own thread, so that a long backout or checkpoint delays no other.
     pub(crate) fn start<L: Layers>(engine: &Arc<Engine<L>>) -> Result<Self> {
         let mut background = Self::default();
-        background.every(Duration::from_millis(50), "time limits", engine, Engine::enforce_time_limits)?;
+        background.every(TIME_LIMIT_INTERVAL, "time limits", engine, Engine::watch_time_limits)?;
         background.every(Duration::from_millis(10), "log", engine, |engine| {
             // A full disk is reported to the command that meets it.
             if let Err(error @ nucleus_blocks::StorageError::Stopped { .. }) = engine.log.maintain() {

@@ -5,6 +5,7 @@
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
+use std::time::Duration;
 
 use super::interruptions::Interruption;
 use super::{User, UserEntry, UserType};
@@ -14,6 +15,10 @@ use crate::layers::Layers;
 
 /// The deadline of a user to whom no limit applies.
 pub(crate) const NEVER: u64 = u64::MAX;
+/// How often the background thread looks for users who are overdue.
+pub(crate) const TIME_LIMIT_INTERVAL: Duration = Duration::from_millis(50);
+/// A backout of fewer changes is over within a few milliseconds.
+const LONG_BACKOUT_CHANGES: usize = 1000;
 
 impl<L: Layers> User<L> {
     pub(crate) fn idle_seconds(&self, engine: &Engine<L>) -> u64 {
@@ -84,12 +89,47 @@ fn after(nanos: u64, seconds: u64) -> u64 {
 
 impl<L: Layers> Engine<L> {
     pub(crate) fn enforce_time_limits(&self) {
+        self.enforce_limits_unless(|_, _| false);
+    }
+
+    /// The same for the background thread. A long backout gets a thread of its own, so that the limits
+    /// of other users still fire on time.
+    pub(crate) fn watch_time_limits(&self) {
+        std::thread::scope(|scope| {
+            let mut backouts = Vec::new();
+            loop {
+                self.enforce_limits_unless(|entry, user| {
+                    if user.transaction.changes() < LONG_BACKOUT_CHANGES {
+                        return false;
+                    }
+                    let entry = Arc::clone(entry);
+                    let enforce = move || {
+                        // If the user has the lock instead, their own call enforces the limit.
+                        if let Some(mut user) = entry.state.try_lock_for(TIME_LIMIT_INTERVAL) {
+                            user.enforce_limits(self, &entry, self.clock.nanos());
+                        }
+                    };
+                    let thread =
+                        std::thread::Builder::new().name("backout".into()).spawn_scoped(scope, enforce);
+                    thread.map(|thread| backouts.push(thread)).is_ok()
+                });
+                backouts.retain(|thread| !thread.is_finished());
+                if backouts.is_empty() {
+                    break;
+                }
+                std::thread::sleep(TIME_LIMIT_INTERVAL);
+            }
+        });
+    }
+
+    fn enforce_limits_unless(&self, mut is_handed_over: impl FnMut(&Arc<UserEntry<L>>, &User<L>) -> bool) {
         let now = self.clock.nanos();
         let due = self.users.iter().filter(|user| user.deadline.load(Ordering::Relaxed) <= now);
         let mut due: Vec<_> = due.map(|user| Arc::clone(user.value())).collect();
         due.sort_unstable_by_key(|user| user.session);
         for entry in due {
             match entry.state.try_lock() {
+                Some(user) if is_handed_over(&entry, &user) => {}
                 Some(mut user) => user.enforce_limits(self, &entry, now),
                 None => entry.waker.wake(),
             }

@@ -1,9 +1,12 @@
 //! What happens to a user from outside: time limits, the operator, a shutdown, a crash.
 
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::thread::JoinHandle;
 
-use nucleus::typed::{Client, Open};
-use nucleus::{Database, Options, Session};
+use nucleus::exits::{Exits, HyperCall, HyperValues};
+use nucleus::typed::{Client, Open, Record};
+use nucleus::{Database, Fdt, Options, Session};
 use nucleus_blocks::PowerLoss;
 
 use super::{ACCOUNTS, Bank, OPENING_BALANCE, account, balance, book, eventually, response};
@@ -41,6 +44,37 @@ fn the_transaction_limit_fires_while_the_user_is_silent() {
     assert_eq!(waiter.join().unwrap().unwrap(), OPENING_BALANCE);
     assert_eq!(response(silent.commit()), (9, 2));
     assert_eq!(response(silent.commit()), (0, 0));
+}
+
+#[test]
+fn a_long_backout_does_not_delay_the_limit_of_another_user() {
+    // An exit keeps file 2 latched, and with that a backout there from ending.
+    let is_latched = Arc::new(AtomicBool::new(false));
+    let latched = Arc::clone(&is_latched);
+    let exit = move |call: &HyperCall<'_>, _: &mut HyperValues<'_>| {
+        if call.parents().any(|parent| parent.bytes() == b"STAY") {
+            latched.store(true, SeqCst);
+            eventually(|| !latched.load(SeqCst));
+        }
+        Ok(())
+    };
+    let bank = Bank::new(1, Options::new().set("TT", 5).exits(Exits::new().with_hyper(1, exit)));
+    bank.database.define(2, Fdt::parse("1,AA,4,A \n HY,4,A,NU=HYPER(1,AA)").unwrap()).unwrap();
+    let [mut large, mut small, mut other] = [(); 3].map(|()| bank.database.client());
+    for _ in 0..1000 {
+        large.store(2, &Record::new().with("AA", "GONE")).unwrap();
+    }
+    book(&mut small, 0, 1).unwrap();
+    std::thread::scope(|scope| {
+        scope.spawn(|| other.store(2, &Record::new().with("AA", "STAY")).unwrap());
+        eventually(|| is_latched.load(SeqCst));
+        bank.pass_seconds(6);
+        let mut reader = bank.database.client();
+        eventually(|| balance(&mut reader, 0) == OPENING_BALANCE);
+        is_latched.store(false, SeqCst);
+    });
+    eventually(|| bank.database.file(2).unwrap().records == 1);
+    assert_eq!(response(large.commit()), (9, 2));
 }
 
 #[test]

@@ -5,6 +5,7 @@ mod administration;
 mod connections;
 mod interruptions;
 mod leaks;
+mod search_limit;
 mod secrets;
 mod stress;
 
