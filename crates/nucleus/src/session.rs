@@ -82,7 +82,7 @@ impl<L: Layers> Session<L> {
         }
         let fault = failure.fault();
         if !fault.response().delivers_results() {
-            *acbx = *sent;
+            *acbx = Acbx { additions4: acbx.additions4, ..*sent };
         }
         // Letters, digits and the blank are the same in every EBCDIC page, and all else goes back unchanged.
         let ebcdic = acbx.is_ebcdic().then(|| CodePage::default_for(Charset::Ebcdic));

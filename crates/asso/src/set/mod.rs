@@ -173,6 +173,26 @@ impl IsnSet {
         true
     }
 
+    /// Removes `isn`, and tells whether it was there.
+    pub fn remove(&mut self, isn: Isn) -> bool {
+        if !self.contains(isn) {
+            return false;
+        }
+        let number = isn.get();
+        match &mut self.0 {
+            Form::Sorted(isns) => match isns.partition_point(|&lower| lower < number) {
+                at if isns.len() - at <= SHIFTED_ISNS => _ = isns.remove(at),
+                _ => self.0 = Form::Scattered(self.numbers().filter(|&other| other != number).collect()),
+            },
+            Form::Dense { words, len } => {
+                words[number as usize / 64] ^= 1 << (number % 64);
+                *len -= 1;
+            }
+            Form::Scattered(bitmap) => _ = bitmap.remove(number),
+        }
+        true
+    }
+
     /// Removes the ISNs up to and including `limit`.
     pub fn remove_up_to(&mut self, limit: u32) {
         match &mut self.0 {

@@ -1,12 +1,12 @@
 //! Writes LF replies.
 
-use nucleus_acb::{Architecture, ByteOrder, CodePage, FieldName};
+use nucleus_acb::{Architecture, ByteOrder, CodePage, FieldName, FileNumber};
 
 use super::{
     ACTIONS, COLLATION_2, COLLATION_EXIT, DERIVED_1, FIELD_1, FIELD_2, FIELD_EXTRAS, FOREIGN_SIDE,
-    HEADER_LEN, Layout, NOT_HE, PHONETIC_PARENT, RANGE_PARENT,
+    HEADER_LEN, Layout, NOT_HE, PHONETIC_PARENT, PRIMARY_SIDE, RANGE_PARENT,
 };
-use crate::{DateTimeMask, Definition, Derived, DerivedKind, Fdt, Options, SystemField};
+use crate::{DateTimeMask, Definition, Derived, DerivedKind, Fdt, Options, Reference, SystemField};
 
 /// The internal length that LF reports for a collation key.
 const COLLATION_KEY_LEN: u16 = 1144;
@@ -46,6 +46,27 @@ pub fn encode(fdt: &Fdt, layout: Layout, changed_micros: i64, architecture: Arch
     };
     out.bytes[..header_len].copy_from_slice(&header.bytes);
     out.bytes
+}
+
+/// Adds to a `reply` of layout `X` or `F` the constraint `name` of `file`, which refers to the reply's file.
+///
+/// # Panics
+///
+/// If `reply` is shorter than the header of those layouts.
+pub fn add_referrer(
+    reply: &mut Vec<u8>,
+    file: FileNumber,
+    name: FieldName,
+    reference: &Reference,
+    architecture: Architecture,
+) {
+    let order = architecture.byte_order;
+    let mut entry = Writer { bytes: Vec::new(), order, page: CodePage::default_for(architecture.charset) };
+    entry.text(b"R").raw(&[16]).name(name).reference(file, reference, PRIMARY_SIDE).align(0, 4);
+    reply.extend(entry.bytes);
+    let (total, count) = (reply.len() as u32, order.read_u16(&reply[6..]).saturating_add(1));
+    reply[..4].copy_from_slice(&order.u32_bytes(total));
+    reply[6..8].copy_from_slice(&order.u16_bytes(count));
 }
 
 /// For each field, the bits that say what it is a parent of.
@@ -220,13 +241,14 @@ impl Writer {
                 self.raw(&[*exit, 0, 0, parents.len() as u8]);
                 parents.iter().fold(self, |out, parent| out.name(parent.name))
             }
-            DerivedKind::Referential(it) => {
-                let [update, delete] =
-                    [it.on_update, it.on_delete].map(|action| ordinal(ACTIONS, Some(action)) - 1);
-                self.u32(it.primary_file.get().into()).name(it.primary_key).name(it.foreign_key.name);
-                self.raw(&[FOREIGN_SIDE, update, delete])
-            }
+            DerivedKind::Referential(it) => self.reference(it.primary_file, it, FOREIGN_SIDE),
         }
+    }
+
+    fn reference(&mut self, other_file: FileNumber, it: &Reference, side: u8) -> &mut Self {
+        let [update, delete] = [it.on_update, it.on_delete].map(|action| ordinal(ACTIONS, Some(action)) - 1);
+        self.u32(other_file.get().into()).name(it.primary_key).name(it.foreign_key.name);
+        self.raw(&[side, update, delete])
     }
 }
 

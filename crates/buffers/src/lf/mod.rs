@@ -12,7 +12,7 @@ mod decode;
 mod encode;
 
 pub use decode::decode;
-pub use encode::encode;
+pub use encode::{add_referrer, encode};
 
 use crate::{Options, ReferentialAction};
 
@@ -82,7 +82,8 @@ const RANGE_PARENT: u8 = 0x02;
 const NOT_HE: u8 = 0x04;
 /// In its second: the attribute text is the number of an exit.
 const COLLATION_EXIT: u8 = 0x80;
-/// The side of a constraint that holds the foreign key.
+/// The sides of a constraint.
+const PRIMARY_SIDE: u8 = 1;
 const FOREIGN_SIDE: u8 = 2;
 const ACTIONS: &[ReferentialAction] =
     &[ReferentialAction::Refuse, ReferentialAction::Cascade, ReferentialAction::SetNull];

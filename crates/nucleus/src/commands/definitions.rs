@@ -1,34 +1,53 @@
 //! LF: a file's field definitions.
 
-use std::sync::Arc;
-
 use nucleus_acb::{BufferKind, Fault, Response};
-use nucleus_buffers::lf;
+use nucleus_buffers::{DerivedKind, lf};
 
 use super::Run;
 use crate::engine::events::is_event_log;
 use crate::error::{Failure, Outcome};
+use crate::file::File;
 use crate::layers::Layers;
 
 impl<L: Layers> Run<'_, '_, L> {
     /// Works on any file, whoever has it open, and adds nothing to the user's file list.
     pub(super) fn read_definitions(&mut self) -> Outcome {
-        let definition = if is_event_log(self.call.acbx.file_number) {
-            Arc::clone(&self.engine.events.definition)
+        let file = if is_event_log(self.call.acbx.file_number) {
+            None
         } else {
             let file = self.engine.file(self.call.file_number()?);
-            Arc::clone(&file.ok_or(Failure::new(Response::FILE_UNAVAILABLE, 11))?.definition)
+            Some(file.ok_or(Failure::new(Response::FILE_UNAVAILABLE, 11))?)
         };
+        let definition = file.as_ref().map_or(&self.engine.events.definition, |file| &file.definition);
         let layout = match self.call.option(2) {
             b'I' => return Err(Failure::new(Response::OPTION_INVALID, 1)),
             option => lf::Layout::from_option(option).unwrap_or(lf::Layout::Blank),
         };
         let architecture = self.user.profile.encoding.architecture();
-        let reply = lf::encode(definition.fdt(), layout, definition.settings.changed_micros, architecture);
+        let mut reply =
+            lf::encode(definition.fdt(), layout, definition.settings.changed_micros, architecture);
+        if let (Some(file), lf::Layout::X | lf::Layout::F) = (&file, layout) {
+            self.add_referrers(file, &mut reply);
+        }
         if self.call.space(self.call.record()).len() < reply.len() {
             return Err(Fault::from(Response::RECORD_BUFFER_TOO_SHORT).at(BufferKind::Record, 0).into());
         }
         self.call.reply(&reply);
         Ok(())
+    }
+
+    /// A constraint stands in the FDT of the referring file only, but LF shows it on both sides.
+    fn add_referrers(&self, file: &File<L>, reply: &mut Vec<u8>) {
+        let architecture = self.user.profile.encoding.architecture();
+        for known in file.references.iter().filter(|known| known.primary_file == file.number()) {
+            let Some(referrer) = self.engine.file(known.foreign_file) else { continue };
+            for derived in
+                referrer.definition.fdt().derived().iter().filter(|derived| derived.name == known.name)
+            {
+                if let DerivedKind::Referential(reference) = &derived.kind {
+                    lf::add_referrer(reply, known.foreign_file, known.name, reference, architecture);
+                }
+            }
+        }
     }
 }

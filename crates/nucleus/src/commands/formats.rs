@@ -48,6 +48,10 @@ pub(super) trait Plan: Sized {
     fn compile(definition: &Definition, format: &FormatBuffer, encoding: &Encoding) -> Result<Self, Fault>;
     /// The fields whose protection applies.
     fn touches<'a>(&'a self, definition: &'a Definition) -> &'a [FieldName];
+
+    fn has_star_segment(&self) -> bool {
+        false
+    }
 }
 
 impl Plan for ReadPlan {
@@ -62,6 +66,10 @@ impl Plan for ReadPlan {
     fn touches<'a>(&'a self, _: &Definition) -> &'a [FieldName] {
         self.fields()
     }
+
+    fn has_star_segment(&self) -> bool {
+        self.star_segment().is_some()
+    }
 }
 
 impl Plan for UpdatePlan {
@@ -75,6 +83,10 @@ impl Plan for UpdatePlan {
 
     fn touches<'a>(&'a self, _: &Definition) -> &'a [FieldName] {
         self.fields()
+    }
+
+    fn has_star_segment(&self) -> bool {
+        self.star_segment().is_some()
     }
 }
 
@@ -112,7 +124,7 @@ pub(super) fn compile<P: Plan>(
         buffers.push(Box::from(&text[..if is_missing { 0 } else { format.text_len() }]));
         formats.push(format);
     }
-    let mut plans = SmallVec::new();
+    let mut plans = SmallVec::<[P; 1]>::new();
     for (pair, format) in formats.iter().enumerate() {
         if texts.len() > 1 && (P::FOR_VALUES && pair > 0 || format.is_conditional()) {
             let subcode = if P::FOR_VALUES { 5 } else { 7 };
@@ -120,7 +132,12 @@ pub(super) fn compile<P: Plan>(
                 Fault::new(Response::FORMAT_UNUSABLE, subcode).at(BufferKind::Format, 0),
             ));
         }
-        plans.push(P::compile(definition, format, encoding).map_err(located(pair))?);
+        let plan = P::compile(definition, format, encoding).map_err(located(pair))?;
+        // The control block has room for one position.
+        if plan.has_star_segment() && plans.iter().any(P::has_star_segment) {
+            return Err(located(pair)(Fault::new(Response::FORMAT_INVALID, 33).at(BufferKind::Format, 0)));
+        }
+        plans.push(plan);
     }
     let levels = definition.levels(plans.iter().flat_map(|plan: &P| plan.touches(definition)));
     let text = Arc::new(FormatText { file, for_values: P::FOR_VALUES, ebcdic, buffers });
@@ -224,13 +241,14 @@ impl<L: Layers> Run<'_, '_, L> {
                     return Ok(());
                 }
             } else {
-                // The end of an L9 sequence frees its command ID for any other command.
+                // The end of a sequence frees its command ID for any other command.
                 let own =
                     id.filter(|id| matches!(name, FormatName::Private(own) if own == format_id(id.bytes())));
                 let sequence = own.and_then(|id| self.user.command_ids.get(id)?.sequence.as_ref());
                 let is_refused = match own {
                     Some(_) if stored.for_values => matches!(sequence, Some((_, Sequence::Values(_)))),
-                    _ => is_same,
+                    Some(id) => is_same && !self.user.format_ids.has_ended(format_id(id.bytes())),
+                    None => is_same,
                 };
                 if is_refused {
                     return Err(mixed_with_values(&stored));

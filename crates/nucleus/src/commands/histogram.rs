@@ -93,7 +93,8 @@ impl Pass<'_, '_, '_> {
             range.0 = Bound::Excluded(previous);
         }
         let after = sequence.last_isn.map(|isn| (&previous[..], isn));
-        let (mut value, mut isns) = (Vec::new(), Vec::new());
+        let room = call.space(call.record()).len().max(call.space(call.isn).len());
+        let (wanted, mut value, mut isns) = ((room / 4).clamp(1, ISNS_PER_VALUE), Vec::new(), Vec::new());
         list.entries(range, Direction::Ascending, after, |key, isn| {
             if isns.is_empty() && sequence.bounds.admits(key) {
                 value.extend_from_slice(key);
@@ -101,7 +102,7 @@ impl Pass<'_, '_, '_> {
             if value == key {
                 isns.push(isn);
             }
-            let is_complete = isns.len() == ISNS_PER_VALUE || !isns.is_empty() && value != key;
+            let is_complete = isns.len() == wanted || !isns.is_empty() && value != key;
             if is_complete { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         })?;
         if isns.is_empty() {

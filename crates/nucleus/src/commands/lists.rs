@@ -79,6 +79,13 @@ impl<L: Layers> Run<'_, '_, L> {
         first: &FirstRecord,
         mut search: impl FnMut(&mut Self, bool) -> Outcome<Found>,
     ) -> Outcome {
+        if let Some(id) = id {
+            // Paging through a list that is lost must not look like a search from its start.
+            self.user
+                .command_ids
+                .report_loss(id)
+                .or_else(|lost| self.call.has_option(b'I').then_some(()).ok_or(lost))?;
+        }
         let kept = id.and_then(|id| self.user.command_ids.get(id)?.list.as_ref());
         if let Some(id) = id
             && kept.is_some_and(|list| list.file == file.number())

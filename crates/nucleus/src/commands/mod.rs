@@ -39,6 +39,7 @@ use crate::error::{Failure, Outcome};
 use crate::layers::Layers;
 use crate::session::{ADABAS_VERSION, Watch};
 use crate::user::command_ids::{Sequence, Slot, is_reserved};
+use crate::user::formats::format_id;
 use crate::user::{Profile, User, UserEntry};
 
 /// A user's working memory, kept between calls so that they allocate nothing.
@@ -107,7 +108,7 @@ impl<L: Layers> Run<'_, '_, L> {
     }
 
     fn dispatch(&mut self, command: Command) -> Outcome {
-        match command {
+        let outcome = match command {
             Command::L1 | Command::L4 => self.read_by_isn(command == Command::L4),
             Command::L2 | Command::L5 => self.read_physical(command == Command::L5),
             Command::L3 | Command::L6 => self.read_logical(command == Command::L6),
@@ -119,7 +120,14 @@ impl<L: Layers> Run<'_, '_, L> {
             Command::OP => self.open(),
             // These have no use for Additions 4, or one of their own.
             _ => return self.dispatch_without_cipher(command),
-        }?;
+        };
+        if outcome.is_err() {
+            // A cipher code goes whatever the response. What OP has here, it needs for its next try.
+            if command != Command::OP && !call::is_unused(&self.call.acbx.additions4[..5]) {
+                self.call.acbx.additions4 = [b' '; 8];
+            }
+            return outcome;
+        }
         let [high, low] = self.call.order.u16_bytes(self.engine.database_id);
         let version = ADABAS_VERSION[0] << 4 | ADABAS_VERSION[1];
         self.call.acbx.additions4 = [b' ', b' ', b' ', b' ', b' ', version, high, low];
@@ -177,6 +185,9 @@ impl<L: Layers> Run<'_, '_, L> {
     fn with_slot(&mut self, id: CommandId, work: impl FnOnce(&mut Self, &mut Slot) -> Outcome) -> Outcome {
         let mut slot = self.user.command_ids.take(id, self.user.profile.max_command_ids)?;
         let outcome = work(self, &mut slot);
+        if slot.sequence.is_none() && matches!(self.call.acbx.command, [b'L', b'2' | b'3' | b'5' | b'6']) {
+            self.user.format_ids.note_end(format_id(id.bytes()));
+        }
         self.user.command_ids.put_back(id, slot, self.engine.parameters.work_bytes).and(outcome)
     }
 }

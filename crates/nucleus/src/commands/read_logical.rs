@@ -12,7 +12,7 @@ use super::batch::Fetch;
 use super::call::{clamp, is_unused};
 use super::read::{LOOKAHEAD, Reading, Source, Step, offer_each};
 use super::{Access, Run};
-use crate::error::Outcome;
+use crate::error::{Failure, Outcome};
 use crate::file::data::FileData;
 use crate::layers::{Layers, ListLayer};
 use crate::search::bounds::Bounds;
@@ -25,6 +25,7 @@ pub(super) const MARKER: [u8; 6] = *b"******";
 pub(crate) struct LogicalSequence {
     descriptor: FieldName,
     bounds: Bounds,
+    direction: Direction,
     /// The last entry delivered, if `last_isn` is set.
     last_key: Vec<u8>,
     last_isn: Option<Isn>,
@@ -55,7 +56,6 @@ impl Entries {
 struct Walk<'w> {
     sequence: &'w mut LogicalSequence,
     list: usize,
-    direction: Direction,
     entries: &'w mut Entries,
 }
 
@@ -67,7 +67,8 @@ impl<L: Layers> Source<L> for Walk<'_> {
         wanted: usize,
         take: impl FnMut(Isn, Option<&[u8]>) -> Step,
     ) -> Outcome<bool> {
-        let Self { sequence, list, direction, entries } = self;
+        let Self { sequence, list, entries } = self;
+        let direction = sequence.direction;
         entries.isns.clear();
         entries.keys.clear();
         entries.bytes.clear();
@@ -76,10 +77,10 @@ impl<L: Layers> Source<L> for Walk<'_> {
         let is_before_start = |key: &[u8], isn| {
             sequence.start.as_ref().is_some_and(|(value, start)| {
                 key.starts_with(value)
-                    && if *direction == Direction::Ascending { isn <= *start } else { isn >= *start }
+                    && if direction == Direction::Ascending { isn <= *start } else { isn >= *start }
             })
         };
-        data.lists[*list].entries(range, *direction, after, |key, isn| {
+        data.lists[*list].entries(range, direction, after, |key, isn| {
             if sequence.bounds.admits(key) && !is_before_start(key, isn) {
                 entries.push(key, isn);
             }
@@ -130,12 +131,15 @@ impl<L: Layers> Run<'_, '_, L> {
             }
             let (hold, fetch) = (run.begin_reading(holding, Some(id)), Fetch::of(&run.call));
             let sequence = slot.resume(file.number(), logical)?.ok_or(Response::END_OF_FILE)?;
+            if sequence.direction != direction && fetch == Fetch::Prefetch {
+                return Err(Failure::new(Response::COMMAND_ID_MISUSED, 9));
+            }
+            sequence.direction = direction;
             run.call.acbx.additions1[2..].copy_from_slice(&MARKER);
 
             let reading = Reading { file: &file, format: &format, hold, fetch, lob_position: None };
             let mut entries = std::mem::take(&mut run.user.scratch.entries);
-            let has_ended =
-                run.read_records(&reading, &mut Walk { sequence, list, direction, entries: &mut entries });
+            let has_ended = run.read_records(&reading, &mut Walk { sequence, list, entries: &mut entries });
             run.user.scratch.entries = entries;
             slot.conclude(is_new, has_ended)
         })
@@ -162,7 +166,7 @@ impl<L: Layers> Run<'_, '_, L> {
             _ => None,
         };
         let start = start_value.zip(Isn::new(clamp(self.call.acbx.isn)));
-        Ok(LogicalSequence { descriptor, bounds, last_key: Vec::new(), last_isn: None, start })
+        Ok(LogicalSequence { descriptor, bounds, direction, last_key: Vec::new(), last_isn: None, start })
     }
 
     /// What the search and value buffers of an L3, L6 or L9 say.

@@ -1,10 +1,9 @@
 //! L2 and L5: read in the order of Data Storage.
 
-use std::collections::BTreeSet;
 use std::ops::ControlFlow;
 
-use foldhash::HashSet;
 use nucleus_acb::{Isn, Response};
+use nucleus_asso::IsnSet;
 use nucleus_datastore::Position;
 
 use super::access::Intent;
@@ -23,14 +22,14 @@ pub(crate) struct PhysicalSequence {
     /// All before it has been passed.
     next: Position,
     /// Delivered, and since moved ahead or deleted.
-    skipped: HashSet<Isn>,
+    skipped: IsnSet,
     /// Not delivered, and since moved behind or deleted.
-    owed: BTreeSet<Isn>,
+    owed: IsnSet,
 }
 
 impl PhysicalSequence {
     pub(crate) fn note_move(&mut self, isn: Isn, Move { from, to }: Move) {
-        let was_noted = (self.skipped.remove(&isn), self.owed.remove(&isn));
+        let was_noted = (self.skipped.remove(isn), self.owed.remove(isn));
         let was_delivered = match (was_noted, from) {
             ((true, _), _) => true,
             ((_, true), _) => false,
@@ -57,7 +56,7 @@ impl<L: Layers> Source<L> for PhysicalSequence {
     ) -> Outcome<bool> {
         let mut step = Step::Next;
         data.records.scan(self.next..data.records.end(), |position, isn, record| {
-            if self.skipped.is_empty() || !self.skipped.remove(&isn) {
+            if self.skipped.is_empty() || !self.skipped.remove(isn) {
                 step = take(isn, Some(record));
             }
             if step != Step::Stay {
@@ -68,10 +67,10 @@ impl<L: Layers> Source<L> for PhysicalSequence {
         if step != Step::Next {
             return Ok(false);
         }
-        let Some(&isn) = self.owed.first() else { return Ok(true) };
+        let Some(isn) = self.owed.first() else { return Ok(true) };
         let (done, outcome) = offer_each(data, &[isn], take);
         if done > 0 {
-            self.owed.remove(&isn);
+            self.owed.remove(isn);
         }
         outcome.map(|_| false)
     }
@@ -109,7 +108,7 @@ impl<L: Layers> Run<'_, '_, L> {
                 file.read()?.records.position(isn)?.ok_or(Response::START_ISN_INVALID)?.next()
             }
         };
-        Ok(PhysicalSequence { next, skipped: HashSet::default(), owed: BTreeSet::new() })
+        Ok(PhysicalSequence { next, skipped: IsnSet::new(), owed: IsnSet::new() })
     }
 }
 

@@ -1,7 +1,7 @@
 //! What one user keeps under command IDs: read sequences and ISN lists.
 //!
 //! Their memory is bounded by LWP. Clients that ask for generated IDs rarely release them, so the
-//! generated ones that were used longest ago make room; a later call with one gets response 21.
+//! generated ones that were used longest ago make room; the next call with one gets response 21.
 
 use foldhash::HashMap;
 use nucleus_acb::{ByteOrder, CommandId, FileNumber, Isn, Response};
@@ -13,6 +13,8 @@ use crate::error::{Failure, Outcome};
 
 /// Generated IDs that may be in use at once.
 const GENERATED_IDS: usize = 16_384;
+/// An ID that had to make room is known as such until this many more have been generated.
+const REMEMBERED_IDS: u32 = 1 << 17;
 /// What a command ID costs besides its list.
 const SLOT_BYTES: usize = 256;
 
@@ -81,19 +83,32 @@ impl CommandIds {
         self.slots.get(&id).map(Box::as_ref)
     }
 
+    fn number(&self, id: CommandId) -> Option<Isn> {
+        Isn::new(self.order?.read_u32(&id.bytes()))
+    }
+
+    /// Response 21, once, if what `id` named has had to make room.
+    #[inline]
+    pub(crate) fn report_loss(&mut self, id: CommandId) -> Outcome {
+        match self.number(id) {
+            Some(number) if self.evicted.remove(number) => Err(Failure::new(Response::COMMAND_ID_MISUSED, 1)),
+            _ => Ok(()),
+        }
+    }
+
     /// Takes out what `id` names, which may be nothing, until [`put_back`](Self::put_back).
     pub(crate) fn take(&mut self, id: CommandId, limit: Option<u64>) -> Outcome<Box<Slot>> {
         if let Some(slot) = self.remove(id) {
             return Ok(slot);
         }
-        let number = self.order.and_then(|order| Isn::new(order.read_u32(&id.bytes())));
-        if number.is_some_and(|number| self.evicted.contains(number)) {
-            return Err(Failure::new(Response::COMMAND_ID_MISUSED, 1));
-        }
+        self.report_loss(id)?;
         if limit.is_some_and(|limit| self.slots.len() as u64 >= limit) {
             return Err(Response::TOO_MANY_COMMAND_IDS.into());
         }
-        Ok(Box::new(Slot { serial: number.filter(|_| self.generated.1 == Some(id)), ..Slot::default() }))
+        Ok(Box::new(Slot {
+            serial: self.number(id).filter(|_| self.generated.1 == Some(id)),
+            ..Slot::default()
+        }))
     }
 
     /// Keeps what is in `slot`. If it has grown past what `work_bytes` has room for, it is lost: response 73 or 70.
@@ -138,6 +153,7 @@ impl CommandIds {
             self.remove(id);
             self.evicted.insert(serial);
         }
+        self.evicted.remove_up_to(self.generated.0.saturating_sub(REMEMBERED_IDS));
     }
 
     pub(crate) fn remove(&mut self, id: CommandId) -> Option<Box<Slot>> {
@@ -149,6 +165,7 @@ impl CommandIds {
 
     /// Frees the list, the sequence or both under `id`.
     pub(crate) fn release(&mut self, id: CommandId, list: bool, sequence: bool) {
+        let _ = self.report_loss(id);
         if let Some(mut slot) = self.remove(id) {
             slot.list.take_if(|_| list);
             slot.sequence.take_if(|_| sequence);

@@ -105,50 +105,69 @@ pub(crate) fn format_id(short: [u8; 4]) -> FormatId {
     [0, 0, 0, 0, a, b, c, d]
 }
 
+struct Stored {
+    text: Arc<FormatText>,
+    /// The `tick` of its last use.
+    used: u64,
+    /// The read sequence under this ID has ended, and nothing has used the ID since.
+    has_ended: bool,
+}
+
 /// The format IDs that are private to a user.
 #[derive(Default)]
 pub(crate) struct FormatIds {
-    /// Each with the `tick` of its last use.
-    texts: HashMap<FormatId, (Arc<FormatText>, u64)>,
+    texts: HashMap<FormatId, Stored>,
     tick: u64,
-    /// At least what `texts` hold.
+    /// What `texts` hold.
     bytes: usize,
 }
 
 impl FormatIds {
     pub(crate) fn get(&self, id: FormatId) -> Option<&Arc<FormatText>> {
-        self.texts.get(&id).map(|(text, _)| text)
+        self.texts.get(&id).map(|stored| &stored.text)
     }
 
     /// Whether `id` names this very text already. That counts as a use.
     #[inline]
     pub(crate) fn touch(&mut self, id: FormatId, text: &Arc<FormatText>) -> bool {
         self.tick += 1;
-        let known = self.texts.get_mut(&id).filter(|(known, _)| Arc::ptr_eq(known, text));
-        known.map(|(_, used)| *used = self.tick).is_some()
+        let known = self.texts.get_mut(&id).filter(|stored| Arc::ptr_eq(&stored.text, text));
+        known.map(|stored| (stored.used, stored.has_ended) = (self.tick, false)).is_some()
+    }
+
+    pub(crate) fn note_end(&mut self, id: FormatId) {
+        self.texts.entry(id).and_modify(|stored| stored.has_ended = true);
+    }
+
+    pub(crate) fn has_ended(&self, id: FormatId) -> bool {
+        self.texts.get(&id).is_some_and(|stored| stored.has_ended)
     }
 
     pub(crate) fn insert(&mut self, id: FormatId, text: &Arc<FormatText>) {
         self.bytes += text.bytes();
-        if let Some((replaced, _)) = self.texts.insert(id, (Arc::clone(text), self.tick)) {
-            self.bytes -= replaced.bytes();
+        let stored = Stored { text: Arc::clone(text), used: self.tick, has_ended: false };
+        if let Some(replaced) = self.texts.insert(id, stored) {
+            self.bytes -= replaced.text.bytes();
         }
         while self.texts.len() > FORMAT_IDS || self.bytes > FORMAT_ID_BYTES {
-            let mut ticks: Vec<u64> = self.texts.values().map(|&(_, used)| used).collect();
+            let mut ticks: Vec<u64> = self.texts.values().map(|stored| stored.used).collect();
             let median = *ticks.select_nth_unstable(self.texts.len() / 2).1;
-            self.texts.retain(|_, (_, used)| *used > median);
-            self.bytes = self.texts.values().map(|(text, _)| text.bytes()).sum();
+            self.keep_only(|_, stored| stored.used > median);
         }
     }
 
     pub(crate) fn remove(&mut self, id: FormatId) {
-        if let Some((text, _)) = self.texts.remove(&id) {
-            self.bytes -= text.bytes();
+        if let Some(stored) = self.texts.remove(&id) {
+            self.bytes -= stored.text.bytes();
         }
     }
 
     pub(crate) fn retain(&mut self, mut keep: impl FnMut(FormatId, &FormatText) -> bool) {
-        self.texts.retain(|&id, (text, _)| keep(id, text));
-        self.bytes = self.texts.values().map(|(text, _)| text.bytes()).sum();
+        self.keep_only(|id, stored| keep(id, &stored.text));
+    }
+
+    fn keep_only(&mut self, mut keep: impl FnMut(FormatId, &Stored) -> bool) {
+        self.texts.retain(|&id, stored| keep(id, stored));
+        self.bytes = self.texts.values().map(|stored| stored.text.bytes()).sum();
     }
 }

@@ -35,6 +35,11 @@ fn embedded() {
     run_all::<Standard>("embedded");
 }
 
+#[test]
+fn over_tcp() {
+    run_all::<Standard>("tcp");
+}
+
 /// Runs every script on a database of these layers, over the link `embedded` or `tcp`.
 pub(crate) fn run_all<L: Layers>(link: &str) {
     let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/scripts");

@@ -5,9 +5,13 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, mpsc};
 use std::time::Duration;
 
+use adalnkx::{ConnectOptions, Connection};
 use nucleus::acb::{Architecture, ByteOrder, Charset};
 use nucleus::layers::Layers;
-use nucleus::{Database, DirectCall, Fdt, FileDefinition, Identity, Levels, ManualClock, Options, Secret};
+use nucleus::server::Server;
+use nucleus::{
+    Database, DirectCall, Fdt, FileDefinition, Identity, Levels, ManualClock, Options, Secret, Session,
+};
 use nucleus_blocks::{PowerLoss, SimDisk};
 
 use super::call::Call;
@@ -18,7 +22,21 @@ use super::{Mode, Result};
 /// After this, a call that should have returned is reported instead of hanging the test.
 const PATIENCE: Duration = Duration::from_secs(20);
 
-type Link = Box<dyn DirectCall + Send>;
+/// A way to the database.
+trait Caller: DirectCall + Send {
+    /// Goes away without CL. When this returns, the nucleus has noticed.
+    fn leave(self: Box<Self>) {}
+}
+
+impl<L: Layers> Caller for Session<L> {}
+
+impl Caller for Connection {
+    fn leave(self: Box<Self>) {
+        self.disconnect().unwrap();
+    }
+}
+
+type Link = Box<dyn Caller>;
 
 struct User {
     architecture: Architecture,
@@ -35,6 +53,7 @@ struct User {
 pub(super) struct World<'a, L: Layers> {
     mode: Mode<'a>,
     users: BTreeMap<String, User>,
+    server: Option<Server>,
     database: Option<Database<L>>,
     disk: SimDisk,
     clock: Arc<ManualClock>,
@@ -51,6 +70,7 @@ impl<'a, L: Layers> World<'a, L> {
         Self {
             mode,
             users: BTreeMap::new(),
+            server: None,
             database: None,
             disk: SimDisk::new(1),
             clock,
@@ -107,7 +127,12 @@ impl<'a, L: Layers> World<'a, L> {
             ["define", file, fdt, ref settings @ ..] => self.define(file.parse()?, fdt, settings)?,
             ["file", file] => self.file = file.parse()?,
             ["user", name, architecture] => self.connect(name, architecture)?,
-            ["drop", name] => drop(self.users.remove(name).ok_or("no such user")?),
+            ["drop", name] => self
+                .users
+                .remove(name)
+                .and_then(|user| user.link)
+                .ok_or("no such user, or one who waits")?
+                .leave(),
             ["restart"] => self.restart(false)?,
             ["power_loss"] => self.restart(true)?,
             _ => self.administer(words)?,
@@ -178,6 +203,7 @@ impl<'a, L: Layers> World<'a, L> {
             database.close()?;
         }
         self.users.clear();
+        self.server = None;
         self.database = Some(self.options.open_on(self.disk.shared())?);
         Ok(())
     }
@@ -189,13 +215,24 @@ impl<'a, L: Layers> World<'a, L> {
             "ebcdic" => Architecture::MAINFRAME,
             _ => return Err(format!("{architecture} is no architecture").into()),
         };
-        let mut identity = Identity::default();
-        (identity.user, identity.node) = (format!("{name:8}").as_bytes().try_into()?, *b"script  ");
-        let may_wait = Arc::new(AtomicBool::new(false));
-        let mut link = self.database()?.session_for(identity, architecture);
-        let watched = Arc::clone(&may_wait);
-        link.watch_caller(move || watched.load(Ordering::SeqCst));
-        let (session, link) = (link.number(), Some(Box::new(link) as Link));
+        let (database, may_wait) = (self.database()?, Arc::new(AtomicBool::new(false)));
+        let (session, link): (_, Link) = if self.mode.has("tcp") {
+            let server = self.server.take().map_or_else(|| Server::start(&database, "127.0.0.1:0"), Ok)?;
+            let options = ConnectOptions::new()
+                .architecture(architecture)
+                .identity(name, "script")
+                .reply_timeout(PATIENCE);
+            // Sessions are numbered in turn, and nobody else is connecting.
+            let session = database.session().number() + 1;
+            (session, Box::new(options.connect(&self.server.insert(server).url())?))
+        } else {
+            let mut identity = Identity::default();
+            (identity.user, identity.node) = (format!("{name:8}").as_bytes().try_into()?, *b"script  ");
+            let (mut link, watched) = (database.session_for(identity, architecture), Arc::clone(&may_wait));
+            link.watch_caller(move || watched.load(Ordering::SeqCst));
+            (link.number(), Box::new(link))
+        };
+        let link = Some(link);
         self.users.insert(
             name.into(),
             User { architecture, session, link, waiting: None, may_wait, calls: HashMap::new() },
