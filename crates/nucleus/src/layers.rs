@@ -8,7 +8,7 @@ use std::ops::{Bound, ControlFlow, Range};
 use std::sync::Arc;
 
 pub use nucleus_asso::{Direction, InvertedList, IsnCollector, IsnSet, Summary, Take};
-pub use nucleus_blocks::{Checkpoint, Disk, DiskFile, StorageError, Store};
+pub use nucleus_blocks::{Checkpoint, Disk, DiskFile, OsDisk, Place, StorageError, Store};
 pub use nucleus_datastore::{Placement, Position, RecordRef, RecordStore};
 pub use nucleus_protect::{Log, LogOptions, Lsn, ReadBuffer, Record as LogRecord};
 

@@ -18,6 +18,7 @@ use super::hold::HoldRequest;
 use super::writer::{Filling, Target, duplicate, is_shared, unique_part};
 use crate::engine::Engine;
 use crate::error::{Failure, Outcome};
+use crate::file::data::FileData;
 use crate::file::{File, Reference};
 use crate::layers::{Layers, ListLayer};
 use crate::user::holds::hold_key;
@@ -35,17 +36,44 @@ pub(super) struct KeyEvent {
 /// A primary key is gone.
 struct Loss {
     action: ReferentialAction,
-    /// As stored values. `new` is `None` if the record was deleted.
-    old: Vec<u8>,
+    is_deleted: bool,
+    /// As stored values. `None` is SQL NULL, or no record.
+    old: Option<Vec<u8>>,
     new: Option<Vec<u8>>,
 }
 
-fn stored_value(layout: &Layout, record: &[u8], name: FieldName) -> Result<Vec<u8>, RecordError> {
+/// What still refers to a primary key.
+#[derive(PartialEq, Eq)]
+enum Child {
+    None,
+    Record(Isn),
+    /// Another user has removed the foreign key, and may yet back that out.
+    Removed,
+}
+
+fn stored_value(
+    layout: &Layout,
+    record: Option<&[u8]>,
+    name: FieldName,
+) -> Result<Option<Vec<u8>>, RecordError> {
     let field = layout.fdt().field(name).ok_or(RecordError::Malformed)?;
-    Ok(match layout.value(record, field.index)? {
-        Value::Stored(value) => value.to_vec(),
-        _ => Vec::new(),
+    Ok(match record.map(|record| layout.value(record, field.index)).transpose()? {
+        Some(Value::Stored(value)) => Some(value.to_vec()),
+        _ => None,
     })
+}
+
+/// A record that has the value `key` in a descriptor.
+fn record_with<L: Layers>(data: &FileData<L>, name: FieldName, key: &[u8]) -> Outcome<Option<Isn>> {
+    let Some(list) = data.names.iter().position(|&known| known == name) else { return Ok(None) };
+    let mut found = None;
+    for range in KeyRanges::from_comparator(Comparator::Eq, key).iter() {
+        data.lists[list].entries(range, Direction::Ascending, None, |_, isn| {
+            found = Some(isn);
+            ControlFlow::Break(())
+        })?;
+    }
+    Ok(found)
 }
 
 impl KeyEvent {
@@ -71,12 +99,12 @@ impl KeyEvent {
                         false => transaction.reserve(engine, Reserved::Value(number, name, key)),
                     }
                 }
-                if let Some(before) = before.filter(|_| !is_added)
-                    && (reference.primary_file, reference.primary_key) == (number, name)
-                {
-                    let new = after.map(|after| stored_value(layout, after, name)).transpose()?;
-                    let action = if new.is_some() { reference.on_update } else { reference.on_delete };
-                    let loss = Some(Loss { action, old: stored_value(layout, before, name)?, new });
+                if !is_added && (reference.primary_file, reference.primary_key) == (number, name) {
+                    let is_deleted = after.is_none();
+                    let action = if is_deleted { reference.on_delete } else { reference.on_update };
+                    let (old, new) =
+                        (stored_value(layout, before, name)?, stored_value(layout, after, name)?);
+                    let loss = Some(Loss { action, is_deleted, old, new });
                     events.push(Self { reference, key: key.to_vec(), loss });
                 }
             }
@@ -90,71 +118,55 @@ fn violation(reference: &Reference) -> Failure {
 }
 
 impl<L: Layers> Run<'_, '_, L> {
-    /// Works through the events, and through those that cascading adds.
+    /// Works through the events, and through those that cascading adds. Checks come last, since a
+    /// cascade may remove the very record that would fail one.
     #[inline]
     pub(super) fn enforce_references(&mut self, mut events: Vec<KeyEvent>) -> Outcome {
+        let mut checks = Vec::new();
         while let Some(KeyEvent { reference, key, loss }) = events.pop() {
             match loss {
                 Some(loss) if loss.action != ReferentialAction::Refuse => {
                     self.cascade(&reference, &key, &loss, &mut events)?
                 }
-                _ if self.is_satisfied(&reference, &key)? => {}
-                _ => match &mut self.user.profile.subtransactions {
-                    Some(subtransactions) => {
-                        subtransactions.deferred.push(Deferred::Reference { reference, key })
-                    }
-                    None => return Err(violation(&reference)),
-                },
+                _ => checks.push((reference, key)),
+            }
+        }
+        for (reference, key) in checks {
+            if !self.is_satisfied(&reference, &key)? {
+                let subtransactions = self.user.profile.subtransactions.as_mut();
+                let deferred = &mut subtransactions.ok_or_else(|| violation(&reference))?.deferred;
+                deferred.push(Deferred::Reference { reference, key });
             }
         }
         Ok(())
     }
 
-    /// The lowest ISN above `after` that has `key` in a descriptor.
-    fn first_with(
-        &self,
-        file: FileNumber,
-        name: FieldName,
-        key: &[u8],
-        after: Option<Isn>,
-    ) -> Outcome<Option<Isn>> {
-        let Some(file) = self.engine.file(file) else { return Ok(None) };
-        let data = file.content.read();
-        let Some(list) = data.names.iter().position(|&known| known == name) else { return Ok(None) };
-        let mut found = None;
-        for range in KeyRanges::from_comparator(Comparator::Eq, key).iter() {
-            data.lists[list].entries(range, Direction::Ascending, None, |entry, isn| {
-                if Some(isn) > after {
-                    found = Some(found.map_or(isn, |found: Isn| found.min(isn)));
-                }
-                // With occurrences in the key, the ISNs of a value come in several runs.
-                if found.is_some() && entry == key {
-                    ControlFlow::Break(())
-                } else {
-                    ControlFlow::Continue(())
-                }
-            })?;
-        }
-        Ok(found)
+    fn parent(&self, reference: &Reference, key: &[u8]) -> Outcome<Option<Isn>> {
+        let Some(file) = self.engine.file(reference.primary_file) else { return Ok(None) };
+        record_with(&file.content.read(), reference.primary_key, key)
     }
 
-    fn may_come_back(&self, reference: &Reference, key: &[u8]) -> bool {
+    /// Looks at the list and at the reservations under one latch: a backout could slip between two.
+    fn child(&self, reference: &Reference, key: &[u8]) -> Outcome<Child> {
+        let Some(file) = self.engine.file(reference.foreign_file) else { return Ok(Child::None) };
+        let data = file.content.read();
         let value = Reserved::Value(reference.foreign_file, reference.foreign_key, key);
-        self.user.transaction.is_reserved_by_other(self.engine, value)
+        Ok(match record_with(&data, reference.foreign_key, key)? {
+            Some(isn) => Child::Record(isn),
+            None if self.user.transaction.is_reserved_by_other(self.engine, value) => Child::Removed,
+            None => Child::None,
+        })
     }
 
     /// Whether `key` has a primary record that no other user can back out, or else no foreign one.
     fn is_satisfied(&mut self, reference: &Reference, key: &[u8]) -> Outcome<bool> {
         let mut held = None;
         loop {
-            let parent = self.first_with(reference.primary_file, reference.primary_key, key, None)?;
+            let parent = self.parent(reference, key)?;
             if held.is_some() {
                 self.user.holds.revert_last();
             }
-            let Some(isn) = parent else {
-                let child = self.first_with(reference.foreign_file, reference.foreign_key, key, None)?;
-                return Ok(child.is_none() && !self.may_come_back(reference, key));
-            };
+            let Some(isn) = parent else { return Ok(self.child(reference, key)? == Child::None) };
             if held.replace(isn) == Some(isn) {
                 return Ok(true);
             }
@@ -179,22 +191,29 @@ impl<L: Layers> Run<'_, '_, L> {
     ) -> Outcome {
         let (number, name) = (reference.foreign_file, reference.foreign_key);
         let mut done = None;
-        while let Some(isn) = self.first_with(number, name, key, done)? {
+        loop {
+            let isn = match self.child(reference, key)? {
+                Child::None => return Ok(()),
+                Child::Removed => return Err(Response::HELD_BY_ANOTHER_USER.into()),
+                // Its value only shares the key, as two long values can with TR.
+                Child::Record(isn) if done == Some(isn) => return Err(violation(reference)),
+                Child::Record(isn) => isn,
+            };
             let file = self.access_file(number, Intent::Update)?;
             file.allow_updating(file.definition.record_levels())?;
             self.hold(&file, isn, self.update_hold())?;
-            if self.first_with(number, name, key, done)? != Some(isn) {
+            if self.child(reference, key)? != Child::Record(isn) {
                 continue;
             }
-            let new = loss.new.as_deref().filter(|_| loss.action == ReferentialAction::Cascade);
-            let is_deleted = loss.action == ReferentialAction::Cascade && new.is_none();
-            let target = if is_deleted { Target::Delete(isn) } else { Target::Change(isn) };
+            let follows = loss.action == ReferentialAction::Cascade;
+            let target = if follows && loss.is_deleted { Target::Delete(isn) } else { Target::Change(isn) };
+            let (old, new) =
+                (loss.old.as_deref().unwrap_or_default(), loss.new.as_deref().filter(|_| follows));
             self.write_record(&file, target, events, |filling| {
-                replace(&file.definition.layout, filling, name, &loss.old, new)
+                replace(&file.definition.layout, filling, name, old, new)
             })?;
             done = Some(isn);
         }
-        if self.may_come_back(reference, key) { Err(Response::HELD_BY_ANOTHER_USER.into()) } else { Ok(()) }
     }
 
     /// Makes the checks that waited for the end of the subtransaction. If one fails, that is undone.

@@ -16,6 +16,8 @@ use crate::layers::{Layers, ListLayer, RecordLayer};
 const VALUES_PER_LATCH: usize = 8192;
 /// Checking one record costs about as much as collecting this many ISNs from a range of values.
 const RECORD_COST: u64 = 64;
+/// A union copies the set so far, which a long list of small alternatives would do over and over.
+const FEW_ISNS: usize = 1024;
 
 impl<L: Layers> Search<'_, L> {
     /// The ISNs that pass `test`.
@@ -68,7 +70,7 @@ impl<L: Layers> Search<'_, L> {
 
     fn are_records_cheaper(&self, term: &SearchTerm, test: &Test<'_>, within: &IsnSet) -> bool {
         !term.needs_index()
-            && self.file.cipher.is_none()
+            && self.file.definition.settings.cipher.is_none()
             && self.estimate(test).is_ok_and(|count| count > within.len() as u64 * RECORD_COST)
     }
 
@@ -107,7 +109,7 @@ impl<L: Layers> Search<'_, L> {
         })
     }
 
-    /// Adds the ISNs of an indexed test: those of inverted lists to `collector`, the rest to `others`.
+    /// Adds the ISNs of an indexed test: large sets to `others`, the rest to `collector`.
     fn unite(
         &self,
         test: Test<'_>,
@@ -124,7 +126,10 @@ impl<L: Layers> Search<'_, L> {
                 self.unite(test, within, collector, others)
             }),
             test => {
-                others.union_with(&self.evaluate(test, within)?);
+                match self.evaluate(test, within)? {
+                    few if few.len() <= FEW_ISNS => few.iter().for_each(|isn| collector.insert(isn)),
+                    many => others.union_with(&many),
+                }
                 Ok(())
             }
         }

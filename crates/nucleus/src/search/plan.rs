@@ -63,8 +63,8 @@ impl Compiler<'_> {
                 let mut nodes = Vec::with_capacity(spans.len());
                 for span in spans {
                     let interval = Box::new(self.interval(&span.interval)?);
-                    let except =
-                        span.except.iter().map(|except| self.interval(except)).collect::<Outcome<_>>()?;
+                    let except = span.except.iter().map(|except| self.exception(&interval, except));
+                    let except = except.collect::<Outcome<_>>()?;
                     nodes.push(Node::Span { interval, except });
                 }
                 match nodes.len() {
@@ -83,6 +83,18 @@ impl Compiler<'_> {
                 Node::Any(parts.iter().map(|part| self.node(part)).collect::<Outcome<_>>()?)
             }
         })
+    }
+
+    /// What follows an N must be values of what the range before it covers.
+    fn exception(&mut self, range: &IntervalPlan, interval: &Interval) -> Outcome<IntervalPlan> {
+        let except = self.interval(interval)?;
+        let End { term, name, offset, .. } = &except.from;
+        if term.is_null_indicator()
+            || term.occurrence().is_some_and(|own| Some(own) != range.from.term.occurrence())
+        {
+            return Err(invalid(Some(*name), *offset));
+        }
+        Ok(except)
     }
 
     fn interval(&mut self, interval: &Interval) -> Outcome<IntervalPlan> {

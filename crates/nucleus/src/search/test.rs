@@ -1,10 +1,12 @@
 //! A search with its values filled in: what a record must pass.
 
+use std::collections::BTreeMap;
+
 use nucleus_acb::{BufferKind, CommandId, Fault, FileNumber, Isn, Response};
 use nucleus_asso::IsnSet;
 use nucleus_datastore::{KeyRanges, RecordError, SearchTerm};
 
-use super::plan::Node;
+use super::plan::{IntervalPlan, Node};
 use crate::error::Outcome;
 use crate::user::command_ids::CommandIds;
 
@@ -30,24 +32,44 @@ impl Binder<'_> {
     pub(crate) fn bind<'p>(&mut self, node: &'p Node, file: FileNumber) -> Outcome<Test<'p>> {
         Ok(match node {
             Node::Span { interval, except } => {
-                let mut ranges = interval.ranges(self.values, &mut self.offset, self.keys)?;
-                for interval in except {
-                    ranges = ranges.subtract(&interval.ranges(self.values, &mut self.offset, self.keys)?);
-                }
-                Test::Term(&interval.from.term, ranges)
+                Test::Term(&interval.from.term, self.ranges(interval, except)?)
             }
             &Node::Saved { offset, command_id } => {
                 let list = CommandId::new(command_id).and_then(|id| self.lists.get(id)?.list.as_ref());
                 let unknown = Fault::from(Response::SEARCH_COMMAND_ID_UNKNOWN).at(BufferKind::Search, offset);
                 Test::Member(list.filter(|list| list.file == file).ok_or(unknown)?.to_set())
             }
-            Node::All(nodes) => Test::All(self.bind_each(nodes, file)?),
-            Node::Any(nodes) => Test::Any(self.bind_each(nodes, file)?),
+            Node::All(nodes) => {
+                Test::All(nodes.iter().map(|node| self.bind(node, file)).collect::<Outcome<_>>()?)
+            }
+            Node::Any(nodes) => self.bind_alternatives(nodes, file)?,
         })
     }
 
-    fn bind_each<'p>(&mut self, nodes: &'p [Node], file: FileNumber) -> Outcome<Vec<Test<'p>>> {
-        nodes.iter().map(|node| self.bind(node, file)).collect()
+    #[inline]
+    fn ranges(&mut self, interval: &IntervalPlan, except: &[IntervalPlan]) -> Outcome<KeyRanges> {
+        let mut take = |interval: &IntervalPlan| interval.ranges(self.values, &mut self.offset, self.keys);
+        let ranges = take(interval)?;
+        if except.is_empty() {
+            return Ok(ranges);
+        }
+        Ok(ranges.subtract(&except.iter().map(take).collect::<Outcome<_>>()?))
+    }
+
+    /// Alternatives for one field become one term, so that a record is walked once for all of them.
+    fn bind_alternatives<'p>(&mut self, nodes: &'p [Node], file: FileNumber) -> Outcome<Test<'p>> {
+        let (mut tests, mut terms) = (Vec::new(), BTreeMap::new());
+        for node in nodes {
+            let Node::Span { interval, except } = node else {
+                tests.push(self.bind(node, file)?);
+                continue;
+            };
+            let term = &interval.from.term;
+            let subject = (interval.from.name, term.occurrence(), term.is_null_indicator());
+            terms.entry(subject).or_insert((term, Vec::new())).1.push(self.ranges(interval, except)?);
+        }
+        tests.extend(terms.into_values().map(|(term, sets)| Test::Term(term, sets.into_iter().collect())));
+        Ok(if tests.len() == 1 { tests.swap_remove(0) } else { Test::Any(tests) })
     }
 }
 

@@ -2,6 +2,13 @@
 #![allow(clippy::unwrap_used)]
 
 mod reads;
+mod constraints;
+mod direct;
+mod exits;
+mod large_objects;
+mod layers;
+mod model;
+mod planner;
 mod restart;
 mod script;
 mod users;
