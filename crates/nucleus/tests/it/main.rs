@@ -1,7 +1,6 @@
 //! The engine, through its public API. One binary, because linking is slow.
 #![allow(clippy::unwrap_used)]
 
-mod reads;
 mod constraints;
 mod direct;
 mod exits;
@@ -9,6 +8,7 @@ mod large_objects;
 mod layers;
 mod model;
 mod planner;
+mod reads;
 mod restart;
 mod script;
 mod users;
