@@ -40,6 +40,12 @@ pub enum Error {
     /// The request contradicts itself or the database.
     #[error("{0}")]
     Invalid(String),
+    /// A record that cannot be loaded or unloaded.
+    #[error(transparent)]
+    Data(Box<crate::transfer::DataError>),
+    /// The caller or the operator ended a long piece of work.
+    #[error("cancelled")]
+    Cancelled,
     /// What a command would have answered.
     #[error(transparent)]
     Refused(#[from] Fault),

@@ -37,6 +37,7 @@ mod search;
 mod security;
 pub mod server;
 mod session;
+pub mod transfer;
 mod user;
 
 pub use nucleus_acb as acb;

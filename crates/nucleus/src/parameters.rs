@@ -78,6 +78,8 @@ parameters! {
     /// All the buffers of one call over the network.
     call_bytes: u64 = 64 * MIB, "LU", number(KIB..=2 * GIB);
     sort_bytes: u64 = 96 * MIB, "LS", number(16 * KIB..=1 << 40);
+    /// Even a load of an empty file goes through the log.
+    log_loads: bool = false, "LOGLOADS", switch;
     /// How much log may pile up before a checkpoint. This bounds the time of a restart.
     checkpoint_bytes: u64 = 128 * MIB, "CHECKPOINT", number(KIB..=1 << 40);
     log_segment_bytes: u64 = 4 * MIB, "LOGSEGMENT", number(4 * KIB..=256 * MIB);

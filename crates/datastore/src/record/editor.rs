@@ -268,6 +268,14 @@ impl RecordEditor {
         self.change(address, if slot.nullable { Content::SqlNull } else { Content::NULL })
     }
 
+    /// Makes an occurrence of the periodic group of `field` exist without giving it a value. At the end
+    /// of a group whose fields are all NU it is dropped all the same.
+    pub fn keep_occurrence(&mut self, layout: &Layout, field: usize, occurrence: u16) -> Result<(), Fault> {
+        let index = (field < layout.len() && layout.slot(field).multiple).into();
+        let (slot, _) = checked_address(layout, field, occurrence.max(1), index)?;
+        self.change(Address::occurrence_end(slot.root(), occurrence.max(1)), Content::NULL)
+    }
+
     /// Changes a value to the bytes of the arena from `start` on.
     #[inline(always)]
     pub(crate) fn change_to_tail(

@@ -31,6 +31,13 @@ impl Layout {
         Ok(first)
     }
 
+    /// The count of the periodic group that `field` is in; 0 if it is in none.
+    pub fn occurrences(&self, record: &[u8], field: usize) -> Result<u16, Malformed> {
+        let (slot, mut cursor) = (self.slot(field), Cursor::new(record));
+        self.skip(&mut cursor, 0..slot.root())?;
+        if slot.is_periodic() { cursor.count() } else { Ok(0) }
+    }
+
     /// Calls `visit(occurrence, index, value)` for each value of one field, as [`walk`](Self::walk) does.
     #[inline]
     pub fn walk_field<'a>(

@@ -15,6 +15,7 @@ mod secret;
 mod security;
 mod serve;
 mod target;
+mod transfer;
 mod verify;
 
 use std::process::ExitCode;
@@ -65,6 +66,9 @@ macro_rules! commands {
 
 commands! {
     Standalone Create(create::Create),
+    Utility Define(transfer::Define),
+    Utility Load(transfer::Load),
+    Utility Unload(transfer::Unload),
 
     Standalone Serve(serve::Serve),
 

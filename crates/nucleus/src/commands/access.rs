@@ -36,6 +36,11 @@ impl<L: Layers> Deref for Access<L> {
 }
 
 impl<L: Layers> Access<L> {
+    /// For a utility. It runs as the database's owner, of whom no password is asked.
+    pub(crate) fn for_utility(file: OpenFile<L>, usage: Usage, cipher: Option<Cipher>) -> Self {
+        Self { file, usage, permission: Levels::default(), cipher: cipher.map(Box::new) }
+    }
+
     /// Response 200 unless the call's password may read what has these levels.
     #[inline]
     pub(crate) fn allow_reading(&self, levels: Levels) -> Outcome {

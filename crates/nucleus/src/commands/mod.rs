@@ -33,7 +33,7 @@ pub(crate) use self::histogram::ValueSequence;
 pub(crate) use self::open::user_id;
 pub(crate) use self::read_logical::LogicalSequence;
 pub(crate) use self::read_physical::PhysicalSequence;
-pub(crate) use self::writer::is_shared;
+pub(crate) use self::writer::{Target, is_shared};
 use crate::engine::Engine;
 use crate::error::{Failure, Outcome};
 use crate::layers::Layers;

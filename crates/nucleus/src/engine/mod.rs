@@ -150,6 +150,11 @@ impl<L: Layers> Engine<L> {
         self.file(number).ok_or(Error::NoSuchFile(number))
     }
 
+    /// Whether something relies on the log to have every change, so that no load may bypass it.
+    pub(crate) fn must_log_loads(&self) -> bool {
+        self.parameters.log_loads || self.copies.must_log_loads(&self.parameters)
+    }
+
     /// Appends a record that belongs to no transaction and waits until it is on disk.
     pub(crate) fn log_durably(&self, record: &Record<'_>, data_bytes: usize) -> Result<(), StorageError> {
         self.copies.diverge();

@@ -163,7 +163,6 @@ impl Copies {
     }
 
     /// Whether an archive or a stream counts on the log to have every change.
-    #[allow(dead_code)]
     pub(crate) fn must_log_loads(&self, parameters: &Parameters) -> bool {
         parameters.archive.is_some() || self.is_following() || self.lineage().published.is_some()
     }

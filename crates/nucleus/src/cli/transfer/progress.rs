@@ -1,0 +1,111 @@
+//! What a load or unload shows on standard error: notes, rejected records, and a bar on a terminal.
+
+use std::io::{self, Write};
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+use std::time::Duration;
+
+use indicatif::{ProgressBar, ProgressDrawTarget, ProgressFinish, ProgressStyle, TermLike};
+
+use crate::cli::Console;
+use crate::transfer::Event;
+
+/// Work that ends sooner shows no bar.
+const DELAY: Duration = Duration::from_millis(300);
+const REDRAWS_PER_SECOND: u8 = 10;
+
+const READING: &str = "reading   [{bar:30}] {percent:>3}%  {bytes}, {eta} left";
+const STREAMING: &str = "reading   {bytes}, {bytes_per_sec}";
+const INDEXING: &str = "indexing  [{bar:30}] {percent:>3}%";
+const UNLOADING: &str = "unloading [{bar:30}] {percent:>3}%  {human_pos} records";
+
+pub(super) fn is_cancelled(console: &Console) -> impl Fn() -> bool + Send + Sync + use<> {
+    let flag = Arc::clone(console.cancel_flag());
+    move || flag.load(Ordering::Relaxed)
+}
+
+/// Dropping it clears the bar. `size` is that of the input, if it is known.
+pub(super) fn observer(console: &Console, has_bar: bool, size: Option<u64>) -> impl FnMut(Event<'_>) {
+    let (bar, mut shown) = (ProgressBar::hidden().with_finish(ProgressFinish::AndClear), "");
+    move |event| {
+        let (template, done, total) = match event {
+            Event::Note(note) => return bar.suspend(|| console.note(format_args!("note: {note}"))),
+            Event::Rejected(error) => return bar.suspend(|| console.note(format_args!("rejected: {error}"))),
+            Event::Read { bytes } => {
+                (if size.is_some() { READING } else { STREAMING }, bytes, size.unwrap_or(0))
+            }
+            Event::Indexed { done, total } => (INDEXING, done, total),
+            Event::Unloaded { done, total } => (UNLOADING, done, total),
+        };
+        if !has_bar || bar.elapsed() < DELAY {
+            return;
+        }
+        if shown != template
+            && let Ok(style) = ProgressStyle::with_template(template)
+        {
+            bar.set_style(style.progress_chars("=> "));
+        }
+        bar.update(|state| {
+            state.set_len(total);
+            state.set_pos(done);
+        });
+        if std::mem::replace(&mut shown, template).is_empty() {
+            let terminal = Box::new(Terminal(console.clone()));
+            bar.set_draw_target(ProgressDrawTarget::term_like_with_hz(terminal, REDRAWS_PER_SECOND));
+        }
+    }
+}
+
+/// The caller's standard error, which may be in another process.
+struct Terminal(Console);
+
+impl Terminal {
+    fn move_cursor(&self, steps: usize, direction: char) -> io::Result<()> {
+        if steps == 0 { Ok(()) } else { self.write_str(&format!("\x1b[{steps}{direction}")) }
+    }
+}
+
+impl std::fmt::Debug for Terminal {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.write_str("Terminal")
+    }
+}
+
+impl TermLike for Terminal {
+    /// Enough for every template, and no more than a terminal usually has.
+    fn width(&self) -> u16 {
+        79
+    }
+
+    fn move_cursor_up(&self, lines: usize) -> io::Result<()> {
+        self.move_cursor(lines, 'A')
+    }
+
+    fn move_cursor_down(&self, lines: usize) -> io::Result<()> {
+        self.move_cursor(lines, 'B')
+    }
+
+    fn move_cursor_right(&self, columns: usize) -> io::Result<()> {
+        self.move_cursor(columns, 'C')
+    }
+
+    fn move_cursor_left(&self, columns: usize) -> io::Result<()> {
+        self.move_cursor(columns, 'D')
+    }
+
+    fn write_line(&self, line: &str) -> io::Result<()> {
+        self.write_str(&format!("{line}\n"))
+    }
+
+    fn write_str(&self, text: &str) -> io::Result<()> {
+        self.0.err().write_all(text.as_bytes())
+    }
+
+    fn clear_line(&self) -> io::Result<()> {
+        self.write_str("\r\x1b[2K")
+    }
+
+    fn flush(&self) -> io::Result<()> {
+        Ok(())
+    }
+}
