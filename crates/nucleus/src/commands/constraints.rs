@@ -12,14 +12,14 @@ use nucleus_buffers::{Comparator, ReferentialAction};
 use nucleus_datastore::{KeyRanges, Keys, Layout, RecordError, Value};
 use nucleus_hold::Mode;
 
-use super::Run;
 use super::access::Intent;
 use super::hold::HoldRequest;
 use super::writer::{Filling, Target, duplicate, is_shared, unique_part};
+use super::{Access, Run};
 use crate::engine::Engine;
 use crate::error::{Failure, Outcome};
+use crate::file::Reference;
 use crate::file::data::FileData;
-use crate::file::{File, Reference};
 use crate::layers::{Layers, ListLayer};
 use crate::user::holds::hold_key;
 use crate::user::subtransactions::Deferred;
@@ -81,7 +81,7 @@ impl KeyEvent {
     pub(super) fn collect<L: Layers>(
         engine: &Engine<L>,
         transaction: &mut Transaction<L>,
-        file: &File<L>,
+        file: &Access<L>,
         (before, old_keys): (Option<&[u8]>, &Keys),
         (after, new_keys): (Option<&[u8]>, &Keys),
         events: &mut Vec<Self>,
@@ -99,7 +99,10 @@ impl KeyEvent {
                         false => transaction.reserve(engine, Reserved::Value(number, name, key)),
                     }
                 }
-                if !is_added && (reference.primary_file, reference.primary_key) == (number, name) {
+                let is_primary = (reference.primary_file, reference.primary_key) == (number, name);
+                if is_primary && is_added && file.usage.is_exclusive() {
+                    transaction.reserve(engine, Reserved::NewKey(number, name, key));
+                } else if is_primary && !is_added {
                     let is_deleted = after.is_none();
                     let action = if is_deleted { reference.on_delete } else { reference.on_update };
                     let (old, new) =
@@ -143,7 +146,14 @@ impl<L: Layers> Run<'_, '_, L> {
 
     fn parent(&self, reference: &Reference, key: &[u8]) -> Outcome<Option<Isn>> {
         let Some(file) = self.engine.file(reference.primary_file) else { return Ok(None) };
-        record_with(&file.content.read(), reference.primary_key, key)
+        let data = file.content.read();
+        let new_key = Reserved::NewKey(reference.primary_file, reference.primary_key, key);
+        match record_with(&data, reference.primary_key, key)? {
+            Some(_) if self.user.transaction.is_reserved_by_other(self.engine, new_key) => {
+                Err(Response::HELD_BY_ANOTHER_USER.into())
+            }
+            found => Ok(found),
+        }
     }
 
     /// Looks at the list and at the reservations under one latch: a backout could slip between two.

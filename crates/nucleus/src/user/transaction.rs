@@ -53,6 +53,8 @@ pub(crate) struct Edit<'a> {
 pub(crate) enum Reserved<'a> {
     Value(FileNumber, FieldName, &'a [u8]),
     Piece(FileNumber, Isn),
+    /// The reverse: a primary key that a backout will take away, from a user who holds no records.
+    NewKey(FileNumber, FieldName, &'a [u8]),
 }
 
 #[derive(Clone, Copy)]

@@ -66,6 +66,7 @@ fn segments_take_linear_log_and_bounded_memory() {
     write_and_read(&mut session, megabytes);
     let (memory, log) = (peak_memory() - memory, log_bytes(folder.path()) - log);
     println!("log: {log} bytes; peak memory: {} bytes, {memory} of them new", peak_memory());
-    assert!((megabytes / 2..=megabytes * 2 + 8).contains(&(log / MEGABYTE)));
+    // The log also keeps room for backing the transaction out.
+    assert!((megabytes..=megabytes * 3 + 8).contains(&(log / MEGABYTE)));
     assert!(memory < 4 * MEGABYTE);
 }

@@ -5,5 +5,6 @@ mod lists;
 
 #[test]
 fn the_scripts_pass_with_other_inverted_lists() {
-    crate::script::run_all::<lists::MemoryLists>("embedded");
+    // Control block, dialect and architecture make no difference to a list.
+    crate::script::run_all::<lists::MemoryLists>("embedded", 1);
 }

@@ -32,16 +32,16 @@ impl Mode<'_> {
 
 #[test]
 fn embedded() {
-    run_all::<Standard>("embedded");
+    run_all::<Standard>("embedded", usize::MAX);
 }
 
 #[test]
 fn over_tcp() {
-    run_all::<Standard>("tcp");
+    run_all::<Standard>("tcp", usize::MAX);
 }
 
 /// Runs every script on a database of these layers, over the link `embedded` or `tcp`.
-pub(crate) fn run_all<L: Layers>(link: &str) {
+pub(crate) fn run_all<L: Layers>(link: &str, most_modes: usize) {
     let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/scripts");
     let filter = std::env::var("SCRIPT").unwrap_or_default();
     let (mut selected, mut failures) = (0, Vec::new());
@@ -50,7 +50,9 @@ pub(crate) fn run_all<L: Layers>(link: &str) {
         for case in parse::cases(&root, name).into_iter().filter(|case| case.name.contains(&filter)) {
             selected += 1;
             // Later modes would mostly repeat the first one's complaints.
-            failures.extend(modes(&case, link).into_iter().find_map(|mode| run::<L>(&case, mode)));
+            failures.extend(
+                modes(&case, link).into_iter().take(most_modes).find_map(|mode| run::<L>(&case, mode)),
+            );
         }
     }
     assert!(selected > 0, "no script matches {filter:?}");
