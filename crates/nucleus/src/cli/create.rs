@@ -3,6 +3,8 @@
 use super::{Console, Outcome, Standalone, Target};
 
 /// Make an empty database in a folder that is empty or does not exist yet
+///
+/// Of what --set gives, only LOGSEGMENT is stored. Other parameters that are to last go into DIR/nucleus.toml.
 #[derive(clap::Args)]
 pub(super) struct Create {
     #[command(flatten)]

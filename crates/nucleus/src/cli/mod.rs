@@ -8,6 +8,7 @@ mod completions;
 mod console;
 mod couple;
 mod create;
+mod demo;
 mod failure;
 mod local;
 mod remote;
@@ -65,6 +66,7 @@ macro_rules! commands {
 }
 
 commands! {
+    Standalone Demo(demo::Demo),
     Standalone Create(create::Create),
     Utility Define(transfer::Define),
     Utility Load(transfer::Load),

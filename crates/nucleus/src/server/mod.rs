@@ -27,6 +27,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use rustix::io::Errno;
+use rustix::process::{Resource, getrlimit};
 
 use self::listener::Listener;
 use self::patience::Patience;
@@ -38,7 +39,9 @@ use crate::error::{Error, Result};
 use crate::layers::Layers;
 
 /// Connections allowed beyond `NU`, for clients that have not opened their session yet or have closed it.
-const SPARE_CONNECTIONS: usize = 1024;
+const SPARE_CONNECTIONS: u64 = 1024;
+/// File descriptors that connections leave to the database, which must always be able to extend its log.
+const SPARE_FILES: u64 = 128;
 /// Connections that may wait to be accepted. The kernel may allow fewer.
 const BACKLOG: i32 = 4096;
 /// No command recurses deeply, and a thousand users should not reserve gigabytes.
@@ -81,13 +84,13 @@ impl ServerOptions {
     }
 
     /// How long a client has to finish a frame that it has begun, or to take a reply. The default is
-    /// 30 seconds. Every 64 KiB that pass earn another second.
+    /// 30 seconds. Every 64 KiB that pass win back a second.
     pub fn frame_time(self, frame_time: Duration) -> Self {
         Self { frame_time, ..self }
     }
 
-    /// The most connections at once. The default is `NU` plus 1,024. At the limit, a newcomer takes the
-    /// place of the oldest connection that has no session open.
+    /// The most connections at once. The default is `NU` plus 1,024, if the process may open that many
+    /// files. At the limit, a newcomer takes the place of the oldest connection that has no session open.
     pub fn max_connections(self, count: usize) -> Self {
         Self { max_connections: Some(count), ..self }
     }
@@ -124,6 +127,16 @@ impl ServerOptions {
         )))
     }
 
+    fn capacity(&self, users: u64) -> usize {
+        let files = getrlimit(Resource::Nofile).current.unwrap_or(u64::MAX);
+        let possible = files - SPARE_FILES.min(files / 2);
+        if possible < users {
+            tracing::warn!("NU is {users}, but the limit on open files allows only {possible} connections");
+        }
+        let wanted = self.max_connections.map_or(users + SPARE_CONNECTIONS, |count| count as u64);
+        usize::try_from(wanted.min(possible)).unwrap_or(usize::MAX)
+    }
+
     /// Listens on `HOST:PORT` and serves in the background. Port 0 picks a free one.
     pub fn start<L: Layers>(&self, database: &Database<L>, address: impl ToString) -> Result<Server> {
         let address = address.to_string();
@@ -132,12 +145,11 @@ impl ServerOptions {
         rustix::net::listen(&socket, BACKLOG).map_err(Into::into).map_err(failed())?;
         let address_in_use = socket.local_addr().map_err(failed())?;
 
-        let users = usize::try_from(database.engine().parameters.max_users).unwrap_or(usize::MAX);
         let roster = Arc::new(Roster::default());
         let door = Door {
             database: database.clone(),
             options: Arc::new(self.clone()),
-            capacity: self.max_connections.unwrap_or(users.saturating_add(SPARE_CONNECTIONS)),
+            capacity: self.capacity(database.engine().parameters.max_users),
             roster: Arc::clone(&roster),
         };
         let listener =

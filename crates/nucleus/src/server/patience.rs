@@ -1,6 +1,7 @@
 //! A socket that waits for ever between frames, but only so long within one.
 //!
-//! A frame that arrives or leaves in one piece costs one system call and never reads the clock.
+//! Waiting uses up a frame's time, and bytes that pass win it back, though never beyond the full
+//! allowance. A frame that arrives or leaves in one piece costs one system call and never reads the clock.
 
 use std::cell::Cell;
 use std::io::{self, ErrorKind, Read, Write};
@@ -22,27 +23,19 @@ const SEND: SendFlags = SendFlags::DONTWAIT;
 pub(crate) struct Patience<'s> {
     socket: BorrowedFd<'s>,
     frame_time: Duration,
-    /// The time allowed for the frame under way, or `None` between frames.
-    allowed: Cell<Option<Duration>>,
-    /// When this frame was first waited for.
-    since: Cell<Option<Instant>>,
+    /// The time left for the frame under way, or `None` between frames.
+    left: Cell<Option<Duration>>,
 }
 
 impl<'s> Patience<'s> {
     /// The first frame is due within `connect_time`, whether it has begun or not.
     pub(crate) fn new(socket: &'s impl AsFd, connect_time: Duration, frame_time: Duration) -> Self {
-        Self {
-            socket: socket.as_fd(),
-            frame_time,
-            allowed: Cell::new(Some(connect_time)),
-            since: Cell::new(None),
-        }
+        Self { socket: socket.as_fd(), frame_time, left: Cell::new(Some(connect_time)) }
     }
 
     /// Starts afresh, for a frame that `has_begun` or for one that may take its time to.
     pub(crate) fn renew(&self, has_begun: bool) {
-        self.allowed.set(has_begun.then_some(self.frame_time));
-        self.since.set(None);
+        self.left.set(has_begun.then_some(self.frame_time));
     }
 
     fn transfer(
@@ -50,29 +43,30 @@ impl<'s> Patience<'s> {
         ready: PollFlags,
         mut attempt: impl FnMut() -> rustix::io::Result<usize>,
     ) -> io::Result<usize> {
+        let mut left = self.left.get().unwrap_or(self.frame_time);
         loop {
             match attempt() {
                 Ok(count) => {
                     let earned = Duration::from_micros(count as u64 * 1_000_000 / BYTES_PER_SECOND);
-                    self.allowed
-                        .set(Some(self.allowed.get().unwrap_or(self.frame_time).saturating_add(earned)));
+                    self.left.set(Some(left.saturating_add(earned).min(self.frame_time).max(left)));
                     return Ok(count);
                 }
-                Err(Errno::AGAIN) => self.wait(ready)?,
+                Err(Errno::AGAIN) => left = self.wait(ready, left)?,
                 Err(Errno::INTR) => {}
                 Err(error) => return Err(error.into()),
             }
         }
     }
 
-    fn wait(&self, ready: PollFlags) -> io::Result<()> {
-        let since = self.since.get().unwrap_or_else(Instant::now);
-        self.since.set(Some(since));
-        let left = self.allowed.get().unwrap_or(self.frame_time).saturating_sub(since.elapsed());
-        let left = Timespec::try_from(left).ok();
-        match poll(&mut [PollFd::from_borrowed_fd(self.socket, ready)], left.as_ref()) {
+    /// Gives what remains of the time that was `left`.
+    fn wait(&self, ready: PollFlags, left: Duration) -> io::Result<Duration> {
+        let started = Instant::now();
+        match poll(
+            &mut [PollFd::from_borrowed_fd(self.socket, ready)],
+            Timespec::try_from(left).ok().as_ref(),
+        ) {
             Ok(0) => Err(io::Error::new(ErrorKind::TimedOut, "the client took too long over a frame")),
-            Ok(_) | Err(Errno::INTR) => Ok(()),
+            Ok(_) | Err(Errno::INTR) => Ok(left.saturating_sub(started.elapsed())),
             Err(error) => Err(error.into()),
         }
     }
@@ -80,7 +74,7 @@ impl<'s> Patience<'s> {
 
 impl Read for &Patience<'_> {
     fn read(&mut self, bytes: &mut [u8]) -> io::Result<usize> {
-        let flags = if self.allowed.get().is_some() { RecvFlags::DONTWAIT } else { RecvFlags::empty() };
+        let flags = if self.left.get().is_some() { RecvFlags::DONTWAIT } else { RecvFlags::empty() };
         self.transfer(PollFlags::IN, || recv(self.socket, &mut *bytes, flags).map(|(count, _)| count))
     }
 }

@@ -8,7 +8,10 @@ mod large_objects;
 mod layers;
 mod model;
 mod planner;
+#[cfg(feature = "cli")]
+mod command_line;
 mod reads;
 mod restart;
 mod script;
+mod server;
 mod users;

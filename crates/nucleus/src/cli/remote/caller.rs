@@ -6,6 +6,11 @@ use std::io::{self, ErrorKind};
 use std::net::Shutdown;
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::os::unix::net::UnixStream;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use rustix::event::{PollFd, PollFlags, poll};
+use rustix::io::retry_on_intr;
 
 use super::message::{MAX_BYTES, Message, Tag, malformed, receive, send};
 use crate::cli::console::{Access, Stream};
@@ -31,6 +36,9 @@ fn relay(socket: &UnixStream, console: &Console) -> io::Result<u8> {
     let words: Vec<_> = head.into_iter().chain(std::env::args_os()).map(OsStringExt::into_vec).collect();
     send(socket, Tag::Invoke, terminals, &words.join(&0), None)?;
 
+    let ending = (socket.try_clone()?, Arc::clone(console.cancel_flag()));
+    std::thread::Builder::new().spawn(move || cancel_at_end(&ending.0, &ending.1))?;
+
     let mut is_cancelled = false;
     loop {
         if !is_cancelled && await_input(socket, console.cancel_flag()).is_err() {
@@ -54,6 +62,13 @@ fn relay(socket: &UnixStream, console: &Console) -> io::Result<u8> {
                 send(socket, Tag::Failed, is_broken_pipe.into(), error.to_string().as_bytes(), None)
             }
         };
+    }
+}
+
+/// Ends a wait for the caller's input once the server has hung up.
+fn cancel_at_end(socket: &UnixStream, cancel: &AtomicBool) {
+    if retry_on_intr(|| poll(&mut [PollFd::new(socket, PollFlags::HUP)], None)).is_ok() {
+        cancel.store(true, Ordering::Relaxed);
     }
 }
 
