@@ -1,6 +1,8 @@
 //! The engine, through its public API. One binary, because linking is slow.
 #![allow(clippy::unwrap_used)]
 
+#[cfg(feature = "cli")]
+mod command_line;
 mod constraints;
 mod direct;
 mod exits;
@@ -8,8 +10,6 @@ mod large_objects;
 mod layers;
 mod model;
 mod planner;
-#[cfg(feature = "cli")]
-mod command_line;
 mod reads;
 mod restart;
 mod script;
