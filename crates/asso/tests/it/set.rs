@@ -54,6 +54,11 @@ fn sets_answer_like_the_model_at_every_boundary() {
             let above: Vec<u32> = model.iter().copied().filter(|&number| number > limit).collect();
             assert!(set.iter_after(limit).map(Isn::get).eq(above.iter().copied()));
             assert_eq!(set.next_after(limit).map(Isn::get).as_ref(), above.first());
+            if let Some(isn) = Isn::new(limit) {
+                let mut set = set.clone();
+                assert_eq!(set.remove(isn), model.contains(&limit));
+                assert_holds(&set, model.iter().filter(|&&number| number != limit));
+            }
             let mut set = set.clone();
             set.remove_up_to(limit);
             assert_holds(&set, &above);

@@ -106,6 +106,11 @@ impl<L: Layers> Run<'_, '_, L> {
         let is_generated = self.call.acbx.command_id == nucleus_acb::CommandId::GENERATE.bytes();
         let id = self.required_command_id()?;
         self.with_slot(id, |run, slot| {
+            // Positioning anew needs nothing of the old sequence, so that may have been on another file.
+            if is_unused(&run.call.acbx.additions1[2..]) {
+                slot.sequence
+                    .take_if(|(other, sequence)| *other != file.number() && logical(sequence).is_some());
+            }
             let live = slot.resume(file.number(), logical)?.map(|sequence| sequence.descriptor);
             let name = run.call.descriptor_name();
             let descriptors = &file.definition.descriptors;

@@ -40,6 +40,33 @@ fn over_tcp() {
     run_all::<Standard>("tcp", usize::MAX);
 }
 
+#[test]
+fn each_kind_of_wrong_expectation_is_reported() {
+    let wrong = [
+        "L1 isn=2 fb=\"AA.\"",
+        "L1 isn=1 fb=\"ZZ.\" => rsp=41/5",
+        "L1 isn=1 fb=\"ZZ.\" => rsp=41/4 field=AA",
+        "L1 isn=1 fb=\"AA.\" => rb=\"AC\"",
+        "L1 isn=1 fb=\"AA.\" => rb=\"A\"",
+        "L1 isn=1 fb=\"AA.\" => rb=\"ABC\"...",
+        "L1 isn=1 fb=\"AA.\" => rb=same",
+        "L1 isn=1 fb=\"AA.\" => isn!=1",
+        "L1 op2=I fb=\"AA.\" => isn=same",
+        "L1 isn=1 fb=\"AA.\" => ins=1",
+        "L1 isn=1 fb=\"AA.\" => waits",
+        "refresh 9",
+        "checkpoint => refused \"no\"",
+    ];
+    let folder = tempfile::tempdir().unwrap();
+    let script = format!("define 1 \"1,AA,2,A\"\nN1 fb=\"AA.\" rb=\"AB\"\n{}", wrong.join("\n"));
+    std::fs::write(folder.path().join("wrong"), script).unwrap();
+    let case = &parse::cases(folder.path(), "wrong")[0];
+    for mode in modes(case, "embedded") {
+        let report = run::<Standard>(case, mode).unwrap();
+        assert_eq!(report.lines().skip(1).count(), wrong.len(), "{report}");
+    }
+}
+
 /// Runs every script on a database of these layers, over the link `embedded` or `tcp`.
 pub(crate) fn run_all<L: Layers>(link: &str, most_modes: usize) {
     let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/scripts");
@@ -81,6 +108,10 @@ fn modes<'a>(case: &'a Case, link: &'a str) -> Vec<Mode<'a>> {
         }
     }
     modes.retain(|mode| only.iter().all(|word| mode.has(word)));
+    if link == "tcp" && modes.len() > 2 {
+        // The first and the last differ in all that the link can see.
+        modes.drain(1..modes.len() - 1);
+    }
     modes
 }
 
