@@ -8,7 +8,11 @@ mod dist;
 #[cfg(feature = "client")]
 mod employees;
 #[cfg(feature = "client")]
+mod kill;
+#[cfg(feature = "client")]
 mod server;
+#[cfg(feature = "simulation")]
+mod simulate;
 
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
@@ -63,6 +67,10 @@ chores! {
         Dist(dist::Dist),
     }
     heavy {
+        /// Kill the server under load, over and over, and check that no ET is lost
+        Kill(kill::Kill) needs "client" in "dev",
+        /// Crash the engine on a simulated disk, and check what each restart finds
+        Simulate(simulate::Simulate) needs "simulation" in "release",
         /// Load, serve, kill and check the EMPLOYEES file of Adabas's demo database
         Employees(employees::Employees) needs "client" in "dev",
     }

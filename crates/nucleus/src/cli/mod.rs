@@ -11,6 +11,7 @@ mod create;
 mod demo;
 mod failure;
 mod local;
+mod rebuild;
 mod remote;
 mod secret;
 mod security;
@@ -75,6 +76,7 @@ commands! {
     Standalone Serve(serve::Serve),
 
     Utility Verify(verify::Verify),
+    Utility Rebuild(rebuild::Rebuild),
 
     Utility Couple(couple::Couple),
     Utility Uncouple(couple::Uncouple),
