@@ -12,6 +12,7 @@ use crate::file::usage::Usage;
 use crate::layers::Layers;
 
 /// A user's own handle on a file. Cloning it touches no memory that other users write.
+#[allow(clippy::redundant_allocation, reason = "the outer count is the user's own")]
 pub(crate) struct OpenFile<L: Layers>(Arc<Arc<File<L>>>);
 
 impl<L: Layers> Clone for OpenFile<L> {

@@ -46,7 +46,7 @@ impl Teller {
         let (from, to) = (random.usize(..BUSY_ACCOUNTS), random.usize(..BUSY_ACCOUNTS));
         let amount = random.i64(1..100);
         let outcome = book(&mut self.client, from, -amount).and_then(|()| book(&mut self.client, to, amount));
-        if outcome.is_ok() && round % 8 == 0 {
+        if outcome.is_ok() && round.is_multiple_of(8) {
             assert!(matches!(response(self.client.backout()), (0, 0) | (9, 2)));
         } else {
             self.finish(outcome, from, to, amount);
@@ -77,7 +77,7 @@ impl Teller {
 
 fn work(bank: Arc<Bank>, number: usize, everyone: &Barrier) -> Tally {
     let mut client = bank.database.client();
-    if number % 2 == 0 {
+    if number.is_multiple_of(2) {
         client.open(&Open::new().user_id(&format!("TELLER{number}"))).unwrap();
     }
     let mut teller = Teller { bank, client, tally: Tally::default() };
@@ -85,7 +85,7 @@ fn work(bank: Arc<Bank>, number: usize, everyone: &Barrier) -> Tally {
     let mut random = fastrand::Rng::with_seed(number as u64);
     for round in 0..TRANSFERS {
         teller.transfer(round, &mut random);
-        if round == number && number % 4 == 0 {
+        if round == number && number.is_multiple_of(4) {
             teller.dawdle(number);
         }
     }
@@ -114,7 +114,7 @@ fn money_is_neither_made_nor_lost() {
     let (finished, results) = mpsc::channel();
     for number in 0..USERS {
         let (bank, everyone, finished) = (Arc::clone(&bank), Arc::clone(&everyone), finished.clone());
-        std::thread::spawn(move || finished.send(work(bank, number, &everyone)));
+        std::thread::spawn(move || finished.send(work(bank, number, &everyone)).is_ok());
     }
     drop(finished);
     let tallies: Vec<_> = (0..USERS).map(|_| results.recv_timeout(PATIENCE).unwrap()).collect();
