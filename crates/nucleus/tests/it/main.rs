@@ -14,4 +14,5 @@ mod reads;
 mod restart;
 mod script;
 mod server;
+mod transfer;
 mod users;

@@ -180,8 +180,13 @@ fn candidates(fdt: &Fdt, given: &RawLayout) -> Checked<Vec<Shape>> {
     for layout in layouts {
         let shape = layout.settle(fdt)?;
         shapes.push(shape);
-        // Only a length prefix can show another byte order.
-        if given.byte_order.is_none() && !shape.framing.is_mainframe() && shape.framing != Framing::Newline {
+        // Only a length prefix can show another byte order, and no EBCDIC machine has another.
+        let is_guessed_ebcdic = shape.is_ebcdic() && given.code_page.is_none();
+        if given.byte_order.is_none()
+            && !is_guessed_ebcdic
+            && !shape.framing.is_mainframe()
+            && shape.framing != Framing::Newline
+        {
             let byte_order =
                 if shape.byte_order == ByteOrder::Big { ByteOrder::Little } else { ByteOrder::Big };
             shapes.push(Shape { byte_order, ..shape });
