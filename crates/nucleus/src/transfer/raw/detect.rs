@@ -32,6 +32,8 @@ struct Trial {
     /// Records that fit to the byte, and those that fit at all.
     exact: usize,
     readable: usize,
+    /// Whether the last frame ends where the sample does.
+    is_whole: bool,
     /// A values that do not look like text.
     odd: usize,
     has_accents: bool,
@@ -51,8 +53,17 @@ impl Trial {
             rest = &unblocked;
         }
         let needs = if let Frame::Partial(needs) = parser.frame(rest) { needs } else { None };
-        let mut trial =
-            Self { shape, frames: 0, exact: 0, readable: 0, odd: 0, has_accents: false, digest: 0, needs };
+        let mut trial = Self {
+            shape,
+            frames: 0,
+            exact: 0,
+            readable: 0,
+            is_whole: false,
+            odd: 0,
+            has_accents: false,
+            digest: 0,
+            needs,
+        };
         let (mut row, mut isns, mut digest) = (Row::default(), HashSet::default(), DefaultHasher::new());
         while let Frame::Whole(record, length) = parser.frame(rest)
             && trial.frames < if trial.readable == 0 { PATIENCE } else { SAMPLE_RECORDS }
@@ -67,7 +78,7 @@ impl Trial {
             trial.frames += 1;
             rest = &rest[length..];
         }
-        Ok(Self { digest: digest.finish(), ..trial })
+        Ok(Self { is_whole: rest.is_empty(), digest: digest.finish(), ..trial })
     }
 
     /// Read in the wrong character set, blanks become `@` or control characters.
@@ -116,7 +127,9 @@ pub(super) fn shape(
             && (layout.count_bytes.is_some() || shape.count_bytes == 1)
     };
     let score = |trial: &Trial| match trial.exact {
-        _ if trial.exact * 2 >= trial.frames.max(1) => (trial.exact, 0, Reverse(trial.odd), 0),
+        _ if trial.exact * 2 >= trial.frames.max(1) => {
+            (trial.exact, usize::from(trial.is_whole), Reverse(trial.odd), 0)
+        }
         _ if is_plain(&trial.shape) => {
             (0, trial.readable + trial.exact, Reverse(trial.odd), 1 + trial.frames)
         }
