@@ -4,9 +4,10 @@
 
 use std::io::{BufRead, BufReader, Write};
 use std::path::{Path, PathBuf};
-use std::process::{Child, Command, Stdio};
+use std::process::{Command, Stdio};
 
-use crate::{Result, root, run, target_folder};
+use crate::server::{ANY_PORT, Server, build_nucleus};
+use crate::{Result, cargo, root, run, target_folder};
 
 /// The files of the database, numbered from 1. Each program gets its own.
 const FILES: [&str; 7] = ["staff", "staff", "ledger", "staff", "staff", "staff", "staff"];
@@ -21,7 +22,7 @@ impl Clients {
         let bench = Workbench::new()?;
         bench.lint_python()?;
         bench.create_database()?;
-        let mut server = Some(bench.serve("127.0.0.1:0")?);
+        let mut server = Some(bench.serve(ANY_PORT)?);
         let address = server.as_ref().map(|server| server.address.clone()).unwrap_or_default();
 
         let mut big_endian = bench.cobol("big-endian", &["-D", "BIG-ENDIAN"], "5")?;
@@ -55,19 +56,6 @@ impl Clients {
     }
 }
 
-/// A server process, which is killed when dropped.
-struct Server {
-    process: Child,
-    address: String,
-}
-
-impl Drop for Server {
-    fn drop(&mut self) {
-        _ = self.process.kill();
-        _ = self.process.wait();
-    }
-}
-
 struct Workbench {
     examples: PathBuf,
     include: PathBuf,
@@ -79,10 +67,8 @@ struct Workbench {
 
 impl Workbench {
     fn new() -> Result<Self> {
-        let cargo = std::env::var_os("CARGO").unwrap_or("cargo".into());
-        for package in ["nucleus", "nucleus-adalnk"] {
-            run(Command::new(&cargo).current_dir(root()).args(["build", "--package", package]))?;
-        }
+        build_nucleus()?;
+        run(cargo().args(["build", "--package", "nucleus-adalnk"]))?;
         let bench = Self {
             examples: root().join("examples/clients"),
             include: root().join("crates/adalnk/include"),
@@ -137,12 +123,7 @@ impl Workbench {
     }
 
     fn serve(&self, address: &str) -> Result<Server> {
-        let process = self.nucleus("serve").args(["--listen", address]).stdout(Stdio::piped()).spawn()?;
-        let mut server = Server { process, address: String::new() };
-        let mut line = String::new();
-        BufReader::new(server.process.stdout.take().ok_or("no pipe")?).read_line(&mut line)?;
-        server.address = line.trim().strip_prefix("listening on ").ok_or("the server did not start")?.into();
-        Ok(server)
+        Server::start(&self.binaries.join("nucleus"), &self.scratch.join("database"), address)
     }
 
     fn python(&self, script: &str, files: &[&str]) -> Command {

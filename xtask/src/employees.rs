@@ -11,7 +11,7 @@ use adalnkx::Connection;
 use adalnkx::{Client, Isn, Record, field};
 use serde_json::Value;
 
-use crate::server::{Server, build_nucleus};
+use crate::server::{ANY_PORT, Server, build_nucleus};
 use crate::{Result, output, run};
 
 const FILE: u16 = 11;
@@ -40,7 +40,7 @@ impl Employees {
         run(utility("define").arg(FILE.to_string()).arg(&fdt))?;
         run(utility("load").arg(FILE.to_string()).arg(&input))?;
 
-        let server = Server::start(&nucleus, &folder, &[])?;
+        let server = Server::start(&nucleus, &folder, ANY_PORT)?;
         let connect = || Connection::connect(&format!("adatcp://{}", server.address)).map(Client::new);
         let (mut committer, mut other) = (connect()?, connect()?);
         check_reads(&mut committer, &expected)?;

@@ -11,7 +11,7 @@ use std::time::{Duration, Instant};
 
 use adalnkx::{Client, Connection, Isn, Open, Record};
 
-use crate::server::{Server, build_nucleus};
+use crate::server::{ANY_PORT, Server, build_nucleus};
 use crate::{Result, output};
 
 const ACCOUNTS: u16 = 1;
@@ -92,7 +92,7 @@ impl Kill {
             if round % 2 == 1 {
                 verify()?;
             }
-            let server = Server::start(&nucleus, &folder, &[])?;
+            let server = Server::start(&nucleus, &folder, ANY_PORT)?;
             let mut tellers =
                 (0..CLIENTS).map(|id| Teller::connect(&server, id)).collect::<Result<Vec<_>>>()?;
             if round == 0 {

@@ -9,7 +9,6 @@ mod dist;
 mod employees;
 #[cfg(feature = "client")]
 mod kill;
-#[cfg(feature = "client")]
 mod server;
 #[cfg(feature = "simulation")]
 mod simulate;

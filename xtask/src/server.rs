@@ -6,6 +6,9 @@ use std::process::{Child, Command, Stdio};
 
 use crate::{Result, cargo, run, target_folder};
 
+/// Any free port of loopback.
+pub(crate) const ANY_PORT: &str = "127.0.0.1:0";
+
 /// Builds the binary and gives its path.
 pub(crate) fn build_nucleus() -> Result<PathBuf> {
     run(cargo().args(["build", "--package", "nucleus"]))?;
@@ -20,14 +23,10 @@ pub(crate) struct Server {
 }
 
 impl Server {
-    /// Serves `folder` on a free port of loopback, and waits until it is ready.
-    pub(crate) fn start(nucleus: &Path, folder: &Path, arguments: &[&str]) -> Result<Self> {
+    /// Serves `folder` at `address`, and waits until it is ready.
+    pub(crate) fn start(nucleus: &Path, folder: &Path, address: &str) -> Result<Self> {
         let mut command = Command::new(nucleus);
-        command
-            .arg("serve")
-            .arg(folder)
-            .args(["--listen", "127.0.0.1:0", "--log-level", "warn"])
-            .args(arguments);
+        command.arg("serve").arg(folder).args(["--listen", address, "--log-level", "warn"]);
         let mut server = Self { process: command.stdout(Stdio::piped()).spawn()?, address: String::new() };
         let mut line = String::new();
         BufReader::new(server.process.stdout.take().ok_or("no pipe from the server")?)

@@ -20,7 +20,6 @@ pub(super) enum Stream {
 pub(super) enum Access {
     Read,
     Replace,
-    CreateNew,
 }
 
 /// Which of the caller's streams are terminals.
@@ -57,7 +56,6 @@ pub(super) struct Output(Console, Stream);
 /// The caller's standard input. It is not buffered.
 pub(super) struct Input(Console);
 
-#[allow(dead_code)] // FRAME
 impl Console {
     pub(super) fn new(
         caller: Arc<dyn Caller>,
@@ -115,11 +113,6 @@ impl Console {
     /// Creates or empties a file, as the caller.
     pub(super) fn create(&self, path: &Path) -> Outcome<File> {
         self.caller.open(path, Access::Replace).map_err(Failure::about(path.display()))
-    }
-
-    /// Creates a file that must not exist, as the caller and for them only.
-    pub(super) fn create_new(&self, path: &Path) -> Outcome<File> {
-        self.caller.open(path, Access::CreateNew).map_err(Failure::about(path.display()))
     }
 
     /// Fetches a password or cipher code. `prompt` says which, such as "Cipher code".

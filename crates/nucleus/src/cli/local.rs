@@ -1,9 +1,8 @@
 //! The console of this process.
 
-use std::fs::{File, OpenOptions};
+use std::fs::File;
 use std::io::{self, IsTerminal, Write};
 use std::os::fd::AsFd;
-use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
@@ -73,7 +72,6 @@ impl Caller for Local {
         match access {
             Access::Read => File::open(path),
             Access::Replace => File::create(path),
-            Access::CreateNew => OpenOptions::new().write(true).create_new(true).mode(0o600).open(path),
         }
     }
 

@@ -38,6 +38,17 @@ impl Target {
                  try again when that process has finished, or has finished starting"
             ))
         })?;
+        // A utility has its caller open files and read secrets, so root must not lend itself to a server.
+        #[cfg(target_os = "linux")]
+        match rustix::net::sockopt::socket_peercred(&socket)?.uid {
+            owner if owner == rustix::process::geteuid() => {}
+            owner => {
+                let owner = owner.as_raw();
+                return Err(Failure::new(format_args!(
+                    "{folder} is served by user {owner}; run this as that user"
+                )));
+            }
+        }
         if self.parameters.is_empty() {
             Ok(socket)
         } else {

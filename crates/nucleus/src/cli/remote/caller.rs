@@ -88,7 +88,7 @@ fn perform(request: &Message, console: &Console) -> io::Result<(Vec<u8>, Option<
             Ok((input, None))
         }
         Tag::Open => {
-            let accesses = [Access::Read, Access::Replace, Access::CreateNew];
+            let accesses = [Access::Read, Access::Replace];
             let access =
                 accesses.into_iter().find(|&access| access as u8 == request.detail).ok_or_else(malformed)?;
             Ok((Vec::new(), Some(caller.open(OsStr::from_bytes(bytes).as_ref(), access)?)))
