@@ -32,7 +32,7 @@ mod file;
 pub mod layers;
 mod parameters;
 pub mod recovery;
-mod replication;
+pub mod replication;
 mod search;
 mod security;
 pub mod server;

@@ -87,6 +87,10 @@ parameters! {
     log_buffer_bytes: u64 = MIB, "LOGBUFFER", number(0..=64 * MIB);
     /// The folder to which the log is copied at every checkpoint.
     archive: Option<PathBuf> = None, "ARCHIVE", folder;
+    /// Whether a primary's ET waits for its stream.
+    is_synchronous: bool = false, "REPLICATION", replication;
+    is_standby: bool = false, "STANDBY", switch;
+    lease_seconds: u64 = 10, "LEASE", number(1..=3600);
     /// How much log is kept for a stream that has not taken it yet.
     unpublished_bytes: u64 = 4 * GIB, "PUBLISHLOG", number(4 * KIB..=1 << 44);
 }
@@ -138,6 +142,14 @@ fn folder(text: &str) -> Read<Option<PathBuf>> {
         Ok(path)
     } else {
         Err("an absolute path".into())
+    }
+}
+
+fn replication(text: &str) -> Read<bool> {
+    match text.to_ascii_lowercase().as_str() {
+        "async" => Ok(false),
+        "sync" => Ok(true),
+        _ => Err("async or sync".into()),
     }
 }
 

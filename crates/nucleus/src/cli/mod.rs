@@ -4,6 +4,8 @@
 //! runs the same in the caller's process, on a stopped database, and in the process that serves a
 //! running one. A [`Standalone`] command always runs in the caller's process.
 
+mod backup;
+mod changes;
 mod completions;
 mod console;
 mod couple;
@@ -12,7 +14,10 @@ mod demo;
 mod failure;
 mod local;
 mod rebuild;
+mod log;
 mod remote;
+#[cfg(feature = "nats")]
+mod replication;
 mod secret;
 mod security;
 mod serve;
@@ -35,6 +40,11 @@ trait Utility {
     fn target(&self) -> &Target;
 
     fn run(&self, database: &Database, console: &Console) -> Outcome;
+
+    /// Does the work if the target is no folder but something else that this utility takes.
+    fn run_elsewhere(&self, _console: &Console) -> Option<Outcome> {
+        None
+    }
 }
 
 /// A command that needs no database, or opens one in its own way.
@@ -49,17 +59,17 @@ enum Kind<'c> {
 
 /// Declares the subcommands. The help text of each is the documentation of its arguments' struct.
 macro_rules! commands {
-    ($($kind:ident $name:ident($arguments:ty),)*) => {
+    ($($(#[$only:meta])* $kind:ident $name:ident($arguments:ty),)*) => {
         #[derive(clap::Subcommand)]
         #[allow(clippy::large_enum_variant, reason = "there is one for each process")]
         enum Command {
-            $($name($arguments),)*
+            $($(#[$only])* $name($arguments),)*
         }
 
         impl Command {
             fn kind(&self) -> Kind<'_> {
                 match self {
-                    $(Self::$name(arguments) => Kind::$kind(arguments),)*
+                    $($(#[$only])* Self::$name(arguments) => Kind::$kind(arguments),)*
                 }
             }
         }
@@ -80,6 +90,15 @@ commands! {
 
     Utility Couple(couple::Couple),
     Utility Uncouple(couple::Uncouple),
+
+    Utility Backup(backup::Backup),
+    Standalone Restore(backup::Restore),
+    Standalone Regenerate(backup::Regenerate),
+    Utility Backout(backup::Backout),
+    Utility Log(log::Log),
+    Utility Changes(changes::Changes),
+    #[cfg(feature = "nats")]
+    Utility Promote(replication::Promote),
 
     Utility Security(security::Security),
 
@@ -113,7 +132,9 @@ pub fn main() -> ExitCode {
     let console = local::console();
     let outcome = match command.kind() {
         Kind::Standalone(command) => command.run(&console),
-        Kind::Utility(utility) => run_utility(utility, &console),
+        Kind::Utility(utility) => {
+            utility.run_elsewhere(&console).unwrap_or_else(|| run_utility(utility, &console))
+        }
     };
     ExitCode::from(failure::conclude(outcome, &console))
 }

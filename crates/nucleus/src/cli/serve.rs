@@ -35,6 +35,9 @@ pub(super) struct Serve {
     /// Listen beyond loopback without TLS, though records and passwords then travel in the clear
     #[arg(long, conflicts_with = "tls_cert")]
     allow_plaintext: bool,
+    #[cfg(feature = "nats")]
+    #[command(flatten)]
+    streaming: super::replication::Streaming,
 }
 
 impl Standalone for Serve {
@@ -66,8 +69,16 @@ impl Serve {
 
     /// Whatever is started here stops when this returns, before the database closes.
     fn serve(&self, database: &Database, options: &ServerOptions, console: &Console) -> Outcome {
+        #[cfg(feature = "nats")]
+        let replication = self.streaming.start(database)?;
+        let parameters = &database.engine().parameters;
+        if database.replication().is_none() && (parameters.is_synchronous || parameters.is_standby) {
+            return Err(Failure::new("REPLICATION=sync and STANDBY need a stream to publish to or follow"));
+        }
         let _utilities = Host::start(database, &self.target.folder)?;
         let server = options.start(database, &self.listen)?;
+        #[cfg(feature = "nats")]
+        let _winding_down = super::replication::WindDown(replication.as_ref());
         tracing::info!(
             "serving database {} of {} at {}",
             database.id(),

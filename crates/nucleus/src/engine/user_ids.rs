@@ -80,6 +80,8 @@ impl UserIds {
         match *record {
             Record::Et { user_id, sequence, kind, data, .. } if user_id != NO_USER_ID => {
                 let entry = self.entry(user_id);
+                // A restore backs out what was open at the backup, and the log may then commit it after all.
+                entry.backed_out = false;
                 match kind {
                     EtKind::Et => entry.sequence = sequence,
                     EtKind::Close => entry.sequence = 0,

@@ -35,15 +35,12 @@ impl<'a> Applier<'a> {
         let mut end = (NO_USER_ID, EtKind::Implicit, 0, None);
         match &entry.event {
             Event::Commit { kind, sequence, data } => end = (user_id, *kind, *sequence, data.as_deref()),
-            Event::Backout { automatic } => {
-                end.0 = user_id;
-                // The user ID is owed a response 9 here too. This may be repeated after a crash.
-                if *automatic && user_id != NO_USER_ID {
-                    let (transaction, mut empty) = self.begin(applied_session(0), time)?;
-                    empty
-                        .end_with(self.engine, &Record::Bt { transaction, user_id, time, automatic: true })?;
-                }
+            // The user ID is owed a response 9 here too. This may be repeated after a crash.
+            Event::Backout { automatic: true } if user_id != NO_USER_ID => {
+                let (transaction, mut empty) = self.begin(applied_session(0), time)?;
+                empty.end_with(self.engine, &Record::Bt { transaction, user_id, time, automatic: true })?;
             }
+            Event::Backout { .. } => end.0 = user_id,
             Event::Checkpoint { kind: CheckpointKind::Utility, .. } => return Err(unlogged(entry)),
             _ => {}
         }
@@ -88,12 +85,8 @@ impl<'a> Applier<'a> {
         }
     }
 
-    /// Takes a checkpoint if one is due.
-    pub(crate) fn maintain(&self) -> Result<()> {
-        if self.engine.checkpoint_is_due() {
-            self.engine.checkpoint_while(&self.administration)?;
-        }
-        Ok(())
+    pub(crate) fn checkpoint(&self) -> Result<()> {
+        Ok(self.engine.checkpoint_while(&self.administration)?)
     }
 
     /// The Begin names no user ID, so that none is told of a backout if a crash interrupts us.

@@ -9,6 +9,7 @@ use nucleus_acb::FileNumber;
 use nucleus_protect::{Area, Change, CheckpointKind, DescriptorChanges};
 
 use super::apply::{Applier, unlogged, utility_file};
+use super::dictionary::Outline;
 use super::entries::{Changes, Entries, Entry, Event, Visit};
 use super::source::Source;
 use super::{Point, timestamp};
@@ -126,21 +127,6 @@ impl<'a> Exclusive<'a> {
 impl Drop for Exclusive<'_> {
     fn drop(&mut self) {
         self.numbers.iter().for_each(|&number| self.engine.usage.lock().release(number, Usage::Exclusive));
-    }
-}
-
-/// What all changes of the catalog have in common.
-pub(crate) struct Outline {
-    pub(crate) action: String,
-    pub(crate) file: Option<u16>,
-}
-
-impl Outline {
-    pub(crate) fn of(change: &[u8]) -> Result<Self> {
-        let tagged: serde_json::Map<_, _> = catalog::decode(change)?;
-        let (action, body) = tagged.into_iter().next().unwrap_or_default();
-        let file = body["file"].as_u64().and_then(|file| file.try_into().ok());
-        Ok(Self { action, file })
     }
 }
 

@@ -85,17 +85,20 @@ impl<L: Layers> Database<L> {
     /// Writes a [backup](Self::backup) to a new file that only its owner can read. The file appears,
     /// durably, once it is whole. An existing file is refused.
     pub fn backup_to(&self, path: impl AsRef<Path>) -> Result<BackupInfo> {
-        let path = path.as_ref();
-        let failed = || Error::io(path.display());
-        if path.symlink_metadata().is_ok() {
-            return Err(Error::Invalid(format!("{} exists already", path.display())));
-        }
-        let folder = path.parent().filter(|parent| *parent != Path::new("")).unwrap_or(Path::new("."));
-        let mut draft = tempfile::Builder::new().prefix(".backup").tempfile_in(folder).map_err(failed())?;
-        let info = self.write_backup(draft.as_file_mut())?;
-        draft.as_file().sync_all().map_err(failed())?;
-        draft.persist_noclobber(path).map_err(|refused| failed()(refused.error))?;
-        std::fs::File::open(folder).and_then(|folder| folder.sync_all()).map_err(failed())?;
-        Ok(info)
+        write_new_file(path.as_ref(), |out| self.write_backup(out))
     }
+}
+
+pub(crate) fn write_new_file<T>(path: &Path, write: impl FnOnce(&mut dyn Write) -> Result<T>) -> Result<T> {
+    let failed = || Error::io(path.display());
+    if path.symlink_metadata().is_ok() {
+        return Err(Error::Invalid(format!("{} exists already", path.display())));
+    }
+    let folder = path.parent().filter(|parent| *parent != Path::new("")).unwrap_or(Path::new("."));
+    let mut draft = tempfile::Builder::new().prefix(".backup").tempfile_in(folder).map_err(failed())?;
+    let written = write(draft.as_file_mut())?;
+    draft.as_file().sync_all().map_err(failed())?;
+    draft.persist_noclobber(path).map_err(|refused| failed()(refused.error))?;
+    std::fs::File::open(folder).and_then(|folder| folder.sync_all()).map_err(failed())?;
+    Ok(written)
 }

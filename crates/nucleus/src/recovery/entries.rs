@@ -73,6 +73,16 @@ impl Entries {
         self.position
     }
 
+    /// From where the log must be read to meet the Begin of every transaction that is open now.
+    pub(crate) fn oldest_open(&self) -> u64 {
+        self.open.keys().next().copied().unwrap_or(self.position)
+    }
+
+    /// Whether the entry at hand is a transaction whose start has not been read and lies before `position`.
+    pub(crate) fn began_before(&self, position: u64) -> bool {
+        self.unread.is_some_and(|begin| begin < position)
+    }
+
     pub(crate) fn into_source(self) -> Source {
         self.source
     }

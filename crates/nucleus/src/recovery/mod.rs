@@ -25,7 +25,10 @@ pub(crate) mod apply;
 pub(crate) mod archive;
 mod backout;
 mod backup;
+pub(crate) mod dictionary;
 pub(crate) mod entries;
+mod images;
+pub(crate) mod listing;
 mod packing;
 mod regenerate;
 mod restore;
@@ -34,6 +37,9 @@ mod staging;
 
 pub use self::backout::BackedOut;
 pub use self::backup::BackupInfo;
+#[cfg(feature = "cli")]
+pub(crate) use self::backup::write_new_file;
+pub use self::listing::Listing;
 pub use self::regenerate::{Point, Regenerated};
 
 /// A time of the log as RFC 3339 text, in UTC.

@@ -80,6 +80,8 @@ pub struct Regenerated {
     pub position: u64,
     /// The time of that entry, or of the backup, in microseconds since 1970.
     pub time_micros: i64,
+    /// Whether the log that was given has nothing more.
+    pub has_reached_end: bool,
 }
 
 impl Options {
@@ -124,7 +126,7 @@ fn reapply(
     }
     let applier = Applier::new(engine)?;
     let mut done =
-        Regenerated { transactions: 0, position: backup.position, time_micros: backup.time_micros };
+        Regenerated { position: backup.position, time_micros: backup.time_micros, ..Default::default() };
     while let Some(entry) = entries.next(limit)?.filter(|entry| entry.position <= limit) {
         let Entry { position, time, .. } = entry;
         let reached = offset.map_or(0, |offset| position.wrapping_add(offset));
@@ -135,9 +137,13 @@ fn reapply(
                 done.position
             )),
         })?;
-        applier.maintain()?;
+        if engine.checkpoint_is_due() {
+            applier.checkpoint()?;
+        }
         let transactions = done.transactions + u64::from(matches!(entry.event, Event::Commit { .. }));
-        done = Regenerated { transactions, position, time_micros: time };
+        done = Regenerated { transactions, position, time_micros: time, ..done };
     }
-    Ok(done)
+    // Damage beyond the point is no obstacle.
+    let mut rest = Entries::new(entries.into_source(), done.position);
+    Ok(Regenerated { has_reached_end: matches!(rest.next(u64::MAX), Ok(None)), ..done })
 }

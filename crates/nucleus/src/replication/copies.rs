@@ -11,6 +11,7 @@ use nucleus_protect::{Lsn, Record};
 use parking_lot::{Mutex, MutexGuard};
 use serde::{Deserialize, Serialize};
 
+use super::progress::Progress;
 use crate::engine::Engine;
 use crate::error::{Error, Failure, Outcome, Result};
 use crate::layers::{Layers, LogLayer};
@@ -44,8 +45,6 @@ pub(crate) struct Published {
 pub(crate) struct Lineage {
     /// From a restore until the first change of its own.
     pub(crate) copy_of: Option<Place>,
-    /// What it was a copy of when it became a primary.
-    pub(crate) took_over: Option<Place>,
     /// Added to its log positions, wrapping, so that a stream's positions go on rising after a takeover.
     pub(crate) offset: u64,
     pub(crate) published: Option<Published>,
@@ -60,6 +59,7 @@ pub(crate) struct Copies {
     pending: Mutex<Option<u64>>,
     /// Where backups and listings are reading.
     pins: Mutex<Vec<u64>>,
+    pub(super) progress: Progress,
 }
 
 /// Keeps the log from some position on.
@@ -82,6 +82,7 @@ impl Copies {
             is_following: false.into(),
             pending: Mutex::default(),
             pins: Mutex::default(),
+            progress: Progress::default(),
         }
     }
 

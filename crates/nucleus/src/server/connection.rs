@@ -59,11 +59,9 @@ fn exchange<L: Layers, S: AsFd + Send + Sync + 'static>(
                 let (_, first) = user.get_or_insert_with(|| (begin(database, seat, &hello), hello));
                 let [version, release, level, patch] = ADABAS_VERSION;
                 let version = format!("{version}.{release}.{level}.{patch}");
-                send(
-                    patience,
-                    stream,
-                    responder.accept(&first.reply(&version, "NUCLEUS", database.id().into())),
-                )?;
+                let mut reply = first.reply(&version, "NUCLEUS", database.id().into());
+                reply.standby = database.engine().copies.is_following();
+                send(patience, stream, responder.accept(&reply))?;
                 reader.set_transfer_limit(limit);
             }
             Request::Disconnect => {

@@ -7,6 +7,7 @@
 mod bulk;
 mod csv;
 mod decode;
+pub(crate) mod image;
 mod infer;
 mod input;
 mod json;

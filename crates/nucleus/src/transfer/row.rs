@@ -4,7 +4,7 @@ use std::ops::ControlFlow;
 
 use nucleus_acb::{Fault, FieldName, Isn};
 use nucleus_buffers::{Fdt, Field, Group, Options, SystemField, stored};
-use nucleus_datastore::{Layout, LobSource, MAX_RECORD_LEN, RecordEditor, RecordError, Value};
+use nucleus_datastore::{Layout, Lob, LobSource, MAX_RECORD_LEN, RecordEditor, RecordError, Value};
 
 use super::{Checked, flaw};
 
@@ -145,6 +145,18 @@ impl Row {
         record: &[u8],
         lobs: &dyn LobSource,
     ) -> Result<(), RecordError> {
+        self.read_where(layout, isn, record, lobs, |_, _| true)
+    }
+
+    /// Like [`read`](Self::read), with null for each large object that `is_wanted` declines.
+    pub(super) fn read_where(
+        &mut self,
+        layout: &Layout,
+        isn: Isn,
+        record: &[u8],
+        lobs: &dyn LobSource,
+        mut is_wanted: impl FnMut(usize, Lob) -> bool,
+    ) -> Result<(), RecordError> {
         self.clear();
         self.isn = Some(isn);
         let mut outcome = Ok(());
@@ -156,6 +168,7 @@ impl Row {
                     self.bytes.extend_from_slice(bytes);
                     self.close(place, start);
                 }
+                Value::Lob(lob) if !is_wanted(field, lob) => self.push_null(place),
                 Value::Lob(lob) => {
                     self.bytes.resize(start + lob.len() as usize, 0);
                     outcome = lob.read_at(lobs, 0, &mut self.bytes[start..]).map(drop);

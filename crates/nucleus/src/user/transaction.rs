@@ -349,5 +349,6 @@ fn append<L: Layers>(engine: &Engine<L>, record: &Record<'_>) -> Result<Lsn> {
 }
 
 fn flush<L: Layers>(engine: &Engine<L>) -> Result<()> {
-    engine.log.flush(engine.log.end()).map_err(|error| engine.stop(error))
+    let end = engine.log.end();
+    engine.log.flush(end).and_then(|()| engine.await_stream(end)).map_err(|error| engine.stop(error))
 }

@@ -71,6 +71,40 @@ impl Place {
     }
 }
 
+#[test]
+fn the_recovery_tools_work_on_a_served_database() {
+    let place = Place::new();
+    let archive = place.home.path().join("archive");
+    std::fs::write(place.folder.join("nucleus.toml"), format!("ARCHIVE = {archive:?}")).unwrap();
+    let ok = |command: &mut Command| {
+        let (code, out, err) = run(command.current_dir(place.home.path()));
+        assert_eq!(code, 0, "{err}");
+        out
+    };
+    let alone = |line: &str| ok(Command::new(BINARY).args(line.split(' ')));
+    let served = place.serve("--log-level off");
+    ok(&mut place.command("backup monday"));
+    assert_eq!(run(&mut place.command("backup monday")).0, 1);
+    std::fs::write(place.home.path().join("new.csv"), "AA\nNEW\n").unwrap();
+    ok(&mut place.command("load 11 new.csv"));
+
+    let log = ok(&mut place.command("log --json --file 11"));
+    let lines: Vec<serde_json::Value> = log.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
+    assert_eq!(lines[3]["after"]["AA"], "NEW");
+    let before = &lines[2]["position"];
+    assert_eq!(ok(&mut place.command(&format!("changes --after {before}"))).lines().count(), 2);
+    alone("regenerate monday tuesday --log archive --log db");
+    assert_eq!(
+        ok(&mut place.command(&format!("backout 11 --to-position {before}"))),
+        "removed 1 changes of 1 transactions\n"
+    );
+    drop(served);
+    alone("restore monday copy");
+    let counts =
+        ["db", "copy", "tuesday"].map(|folder| alone(&format!("unload {folder} 11")).lines().count());
+    assert_eq!(counts, [1, 1, 2]);
+}
+
 /// The exit code, standard output and standard error.
 fn run(command: &mut Command) -> (i32, String, String) {
     let output = command.output().unwrap();

@@ -11,6 +11,7 @@ mod layers;
 mod model;
 mod planner;
 mod reads;
+mod recovery;
 mod restart;
 mod script;
 mod server;
