@@ -13,8 +13,8 @@ mod create;
 mod demo;
 mod failure;
 mod local;
-mod rebuild;
 mod log;
+mod rebuild;
 mod remote;
 #[cfg(feature = "nats")]
 mod replication;
