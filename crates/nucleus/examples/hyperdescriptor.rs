@@ -26,12 +26,12 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
 
     let mut client = database.client();
     for title in ["Treasure Island", "The Time Machine", "The Island of Doctor Moreau"] {
-        client.store(1, &Record::new().with("TITLE", title))?;
+        client.store(1, &Record::new().with("AA", title))?;
     }
     client.commit()?;
 
-    for book in client.find(1, &field("WORD").eq("ISLAND"))? {
-        println!("{}", book?["TITLE"]);
+    for book in client.find(1, &field("HW").eq("ISLAND"))? {
+        println!("{}", book?["AA"]);
     }
     Ok(())
 }

@@ -17,13 +17,13 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     database.define(1, Fdt::parse("1,AA,20,A,DE ; CITY")?)?;
     let mut client = database.client();
     for city in ["OSLO", "LISBON", "OSLO"] {
-        client.store(1, &Record::new().with("CITY", city))?;
+        client.store(1, &Record::new().with("AA", city))?;
     }
     client.commit()?;
     database.close()?;
 
     let database = Options::new().open_on::<MemoryLists>(disk)?;
-    for city in database.client().histogram(1, field("CITY"))? {
+    for city in database.client().histogram(1, field("AA"))? {
         let city = city?;
         println!("{}: {}", city.value, city.count);
     }
