@@ -59,13 +59,19 @@ impl HoldQueue {
     /// Every hold, by key and then holder. Nobody is stopped for it, so holds that come or go meanwhile may
     /// be missing.
     pub fn holds(&self) -> Vec<Hold> {
+        self.holds_up_to(usize::MAX)
+    }
+
+    /// As [`holds`](Self::holds), but only the first `limit` that are come across.
+    pub fn holds_up_to(&self, limit: usize) -> Vec<Hold> {
         let mut holds = Vec::new();
         self.trie().walk(&mut |node| {
             let Node::Leaf(claims) = node else { return };
             for claim in *claims {
-                holds.extend(keys(claim.group, claim.modes.held).filter_map(|key| {
+                let held = keys(claim.group, claim.modes.held).filter_map(|key| {
                     Some(Hold { key, holder: claim.holder, mode: claim.modes.get(locate(key).1)? })
-                }));
+                });
+                holds.extend(held.take(limit - holds.len()));
             }
         });
         holds.sort_unstable_by_key(|hold| (hold.key, hold.holder));

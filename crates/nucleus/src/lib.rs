@@ -53,6 +53,7 @@ pub mod exits {
 }
 
 pub use crate::admin::files::{FileDefinition, FileInfo};
+pub use crate::admin::status::{CommandStatistics, HoldStatus, Statistics, UserKind, UserStatus, WaitStatus};
 pub use crate::admin::verify::FileVerification;
 pub use crate::clock::{Clock, ManualClock};
 pub use crate::database::{Database, Options};

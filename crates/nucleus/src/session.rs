@@ -46,7 +46,13 @@ impl<L: Layers> Session<L> {
         self.watch = Some(Box::new(is_present));
     }
 
-    fn run(&self, user: &mut User<L>, acbx: &mut Acbx, buffers: &mut [Buffer<'_>], now: u64) -> Outcome {
+    fn run(
+        &self,
+        user: &mut User<L>,
+        acbx: &mut Acbx,
+        buffers: &mut [Buffer<'_>],
+        now: u64,
+    ) -> (Option<Command>, Outcome) {
         let engine = self.database.engine();
         let ebcdic = acbx.is_ebcdic().then(|| {
             let page = user.profile.encoding.code_page();
@@ -71,7 +77,7 @@ impl<L: Layers> Session<L> {
         if let Some(page) = ebcdic {
             acbx.to_ebcdic(page);
         }
-        outcome
+        (command, outcome)
     }
 
     /// Reports a failure. Apart from the response, the control block mostly returns as it was `sent`.
@@ -105,10 +111,10 @@ impl<L: Layers> DirectCall for Session<L> {
             user.enforce_limits(engine, &self.entry, started);
         }
         let sent = *acbx;
-        let outcome = loop {
+        let (command, outcome) = loop {
             match self.run(&mut user, acbx, buffers, started) {
-                Err(Failure::Superseded) => *acbx = sent,
-                outcome => break outcome,
+                (_, Err(Failure::Superseded)) => *acbx = sent,
+                answered => break answered,
             }
         };
         if let Err(failure) = &outcome {
@@ -122,6 +128,7 @@ impl<L: Layers> DirectCall for Session<L> {
         let ended = engine.clock.nanos();
         user.restart_clocks(engine, &self.entry, ended);
         let nanos = ended.saturating_sub(started);
+        self.entry.meter.count(command, Response(acbx.response), nanos);
         user.profile.commands += 1;
         user.profile.busy_nanos += nanos;
         acbx.command_time = time_units(nanos);
@@ -138,7 +145,7 @@ impl<L: Layers> Drop for Session<L> {
     fn drop(&mut self) {
         let engine = self.database.engine();
         self.entry.state.lock().abandon(engine);
-        engine.users.remove(&self.entry.session);
+        engine.remove_user(&self.entry);
     }
 }
 

@@ -2,6 +2,7 @@
 
 pub(crate) mod files;
 pub(crate) mod lists;
+pub(crate) mod status;
 pub(crate) mod users;
 pub(crate) mod verify;
 

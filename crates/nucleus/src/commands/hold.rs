@@ -101,6 +101,7 @@ impl<L: Layers> Run<'_, '_, L> {
         let key = hold_key(file, isn);
         let (deadline, timeout) = self.user.wait_limit(engine, self.now);
         let is_upgrade = self.user.holds.holder.mode(key).is_some();
+        entry.meter.show(self.user);
         let holder = &mut self.user.holds.holder;
 
         let (causer, subcode) = if request.waits {

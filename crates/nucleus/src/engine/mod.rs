@@ -77,6 +77,8 @@ pub(crate) struct Engine<L: Layers> {
     /// The user queue, by session number.
     pub(crate) users: DashMap<u64, Arc<UserEntry<L>>>,
     pub(crate) next_session: AtomicU64,
+    /// The calls of users who have left the queue.
+    pub(crate) departed: Mutex<crate::Statistics>,
     /// For NU. A session counts from its first command to CL.
     pub(crate) open_users: AtomicU64,
     /// For NC, and kept only if that is set.

@@ -139,6 +139,7 @@ impl<L: Layers> Engine<L> {
             throttle: Default::default(),
             users: Default::default(),
             next_session: AtomicU64::new(1),
+            departed: Default::default(),
             open_users: AtomicU64::new(0),
             running_commands: AtomicU64::new(0),
             user_ids: Mutex::new(UserIds::new(catalog.user_ids)),

@@ -52,7 +52,7 @@ impl<'a, L: Layers> Loader<'a, L> {
 impl<L: Layers> Drop for Loader<'_, L> {
     fn drop(&mut self) {
         self.entry.state.lock().abandon(self.engine);
-        self.engine.users.remove(&self.entry.session);
+        self.engine.remove_user(&self.entry);
     }
 }
 

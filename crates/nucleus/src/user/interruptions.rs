@@ -140,6 +140,7 @@ impl<L: Layers> UserEntry<L> {
             if let Some(mut user) = self.state.try_lock_for(STOP_POLL) {
                 if self.must_stop.load(Ordering::SeqCst) && user.is_open {
                     user.interrupt(engine, Interruption::Stopped);
+                    self.meter.show(&user);
                 }
                 self.must_stop.store(false, Ordering::SeqCst);
             }

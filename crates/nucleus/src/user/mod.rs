@@ -10,6 +10,7 @@ pub(crate) mod formats;
 pub(crate) mod holds;
 pub(crate) mod interruptions;
 pub(crate) mod isn_list;
+pub(crate) mod meter;
 pub(crate) mod subtransactions;
 pub(crate) mod time_limits;
 pub(crate) mod transaction;
@@ -29,6 +30,7 @@ use self::files::FileList;
 use self::formats::{FormatIds, Plans};
 use self::holds::Holds;
 use self::interruptions::{Interruption, Notice};
+use self::meter::Meter;
 use self::subtransactions::Subtransactions;
 use self::time_limits::NEVER;
 use self::transaction::{Ending, NOTHING_LOGGED, Transaction};
@@ -83,6 +85,7 @@ pub(crate) struct UserEntry<L: Layers> {
     pub(crate) must_stop: AtomicBool,
     /// Interrupts a wait for a hold.
     pub(crate) waker: Waker,
+    pub(crate) meter: Box<Meter>,
     pub(crate) state: Mutex<User<L>>,
 }
 
@@ -121,6 +124,7 @@ impl<L: Layers> UserEntry<L> {
             oldest_lsn,
             must_stop: AtomicBool::new(false),
             waker,
+            meter: Box::new(Meter::new()),
             state: Mutex::new(user),
         });
         engine.users.insert(session, Arc::clone(&entry));

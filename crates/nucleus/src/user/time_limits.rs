@@ -66,6 +66,7 @@ impl<L: Layers> User<L> {
         let deadline =
             self.transaction_deadline(engine, self.transaction_started).min(self.idle_deadline(engine));
         entry.deadline.store(deadline, Ordering::Relaxed);
+        entry.meter.show(self);
     }
 
     /// Acts on the limits that have passed, in the order in which they did.
