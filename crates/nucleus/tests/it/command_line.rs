@@ -189,6 +189,18 @@ fn utilities_answer_alike_on_a_stopped_and_a_running_database() {
 }
 
 #[test]
+fn rebuild_takes_all_files_or_chosen_descriptors_and_needs_the_cipher_code() {
+    let place = Place::new();
+    assert_eq!(run(&mut place.command("rebuild")).1, "file 11: rebuilt AA\nfile 12: rebuilt AA\n");
+    let ciphered =
+        FileDefinition::new(Fdt::parse("1,AA,8,A,DE").unwrap()).cipher_code(Secret::new("sesame").unwrap());
+    Database::open(&place.folder).unwrap().define(13, ciphered).unwrap();
+    let rebuild = |rest: &str| run(place.command(&format!("rebuild {rest}")).env("CODE", "sesame"));
+    assert_eq!(rebuild("13").2, "nucleus: rebuilding file 13 takes its cipher code\n");
+    assert_eq!(rebuild("13 AA --cipher-code env:CODE").1, "file 13: rebuilt AA\n");
+}
+
+#[test]
 fn secrets_come_from_the_callers_files_and_variables() {
     let place = Place::new();
     let ciphered =
