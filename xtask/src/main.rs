@@ -3,6 +3,8 @@
 //! This builds in seconds. A chore that needs the engine or another heavy crate stands behind a cargo
 //! feature, with which `xtask` builds and runs itself again.
 
+#[cfg(feature = "bench")]
+mod bench;
 mod clients;
 mod dist;
 #[cfg(feature = "client")]
@@ -70,6 +72,8 @@ chores! {
         Kill(kill::Kill) needs "client" in "dev",
         /// Crash the engine on a simulated disk, and check what each restart finds
         Simulate(simulate::Simulate) needs "simulation" in "release",
+        /// Measure Nucleus beside SQLite, LMDB and PostgreSQL
+        Bench(bench::Bench) needs "bench" in "release",
         /// Load, serve, kill and check the EMPLOYEES file of Adabas's demo database
         Employees(employees::Employees) needs "client" in "dev",
     }

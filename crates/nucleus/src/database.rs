@@ -66,9 +66,11 @@ impl<L: Layers> Database<L> {
         Session::new(self.clone(), identity, architecture)
     }
 
-    /// A new user, for the typed API.
+    /// A new user, for the typed API. It knows the long names of the fields.
     pub fn client(&self) -> Client<Session<L>> {
-        Client::new(self.session())
+        let (mut client, database) = (Client::new(self.session()), self.clone());
+        client.attach_dictionary(move |file| Some(database.file(file).ok()?.fdt));
+        client
     }
 
     /// Writes all changed blocks, so that a restart has no log to redo. The nucleus does this by itself

@@ -72,7 +72,7 @@ parameters! {
     truncation: bool = true, "TRUNCATION", switch;
     dialect: Dialect = Dialect::Open, "DIALECT", dialect;
     event_log_bytes: u64 = 64 * KIB, "INFOBUFFERSIZE", number(0..=GIB);
-    pool_bytes: u64 = 512 * MIB, "LBP", number(4 * KIB..=1 << 44);
+    pool_bytes: u64 = default_pool_bytes(), "LBP", number(4 * KIB..=1 << 44);
     /// For each user's ISN lists and read sequences.
     work_bytes: u64 = 64 * MIB, "LWP", number(KIB..=1 << 40);
     /// All the buffers of one call over the network.
@@ -111,6 +111,17 @@ impl Parameters {
         }
         Ok(())
     }
+}
+
+/// A quarter of the memory of the machine or container. The pool touches only as much of it as it fills.
+fn default_pool_bytes() -> u64 {
+    let number_in = |path, after| {
+        let text = std::fs::read_to_string(path).ok()?;
+        text.split_once(after)?.1.split_whitespace().next()?.parse::<u64>().ok()
+    };
+    let machine = number_in("/proc/meminfo", "MemTotal:").map_or(2 * GIB, |kib| kib * KIB);
+    let container = ["/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"];
+    container.into_iter().filter_map(|path| number_in(path, "")).fold(machine, u64::min) / 4
 }
 
 /// What was expected instead.

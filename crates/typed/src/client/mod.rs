@@ -42,6 +42,8 @@ pub struct Client<C> {
     channel: Channel<C>,
     files: HashMap<u16, File>,
     attached: HashMap<u16, Arc<Fdt>>,
+    /// Asked about the files that are not in `attached`.
+    dictionary: Box<dyn Fn(u16) -> Option<Arc<Fdt>> + Send>,
     record_buffer: Vec<u8>,
     /// Known from OP.
     dialect: Option<Dialect>,
@@ -58,6 +60,7 @@ impl<C: DirectCall> Client<C> {
             channel: Channel::new(link),
             files: HashMap::new(),
             attached: HashMap::new(),
+            dictionary: Box::new(|_| None),
             record_buffer: Vec::new(),
             dialect: None,
             hold_option: b' ',
@@ -158,17 +161,25 @@ impl<C: DirectCall> Client<C> {
         self.files.remove(&file);
     }
 
+    /// Like [`attach`](Self::attach) for every other file: `dictionary` is asked whenever a file's
+    /// definitions are read.
+    pub fn attach_dictionary(&mut self, dictionary: impl Fn(u16) -> Option<Arc<Fdt>> + Send + 'static) {
+        self.dictionary = Box::new(dictionary);
+        self.files.clear();
+    }
+
     /// Reads the definitions, and says whether they differ from those known.
     fn refresh(&mut self, file: u16) -> Result<bool> {
         let (_, length) =
             self.channel.read(&block(Command::LF, file, *b" X"), &mut self.record_buffer, &mut [])?;
         let fdt = lf::decode(&self.record_buffer[..length], Architecture::NATIVE);
         let (fdt, _) = fdt.map_err(|error| Error::BadReply(error.to_string()))?;
-        if self.files.get(&file).is_some_and(|known| *known.definitions.fdt == fdt) {
+        let attached = self.attached.get(&file).cloned().or_else(|| (self.dictionary)(file));
+        let known = self.files.get(&file).map(|known| &known.definitions);
+        if known.is_some_and(|known| *known.fdt == fdt && known.attached == attached) {
             return Ok(false);
         }
-        let definitions =
-            Definitions { file, fdt: Arc::new(fdt), attached: self.attached.get(&file).cloned() };
+        let definitions = Definitions { file, fdt: Arc::new(fdt), attached };
         self.files.insert(file, File { definitions, selections: HashMap::new() });
         Ok(true)
     }
