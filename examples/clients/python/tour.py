@@ -39,7 +39,7 @@ def store(session: Session) -> None:
         fill(session, rb=pack(*person))
         isns.append(session.store())
     check("store", isns, ISNS)
-    check("store a duplicate key", response(session, session.store), 198)
+    check("store a duplicate key", response(session, session.store), 98)
     session.et(etdata=b"LOADED 40")
 
 
