@@ -151,8 +151,10 @@ impl Fdt {
                 require!((2..=MAX_PARENTS).contains(&parts.len()), "it must have 2 to {MAX_PARENTS} ranges");
                 let parents =
                     parts.iter_mut().map(|part| self.resolve_part(part)).collect::<Result<Vec<_>, _>>()?;
-                let implied =
-                    parents.iter().map(|it| it.format).rfind(|it| it.is_text()).unwrap_or(Format::Binary);
+                let implied = [Format::Alpha, Format::Wide]
+                    .into_iter()
+                    .find(|&format| parents.iter().any(|it| it.format == format))
+                    .unwrap_or(Format::Binary);
                 derived.stated_format.take_if(|stated| *stated == implied);
                 ty.format = derived.stated_format.unwrap_or(implied);
                 ty.length = parts.iter().map(|part| part.width() as u32).sum();

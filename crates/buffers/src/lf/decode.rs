@@ -3,8 +3,8 @@
 use nucleus_acb::{Architecture, ByteOrder, CodePage, FieldName, FileNumber};
 
 use super::{
-    ACTIONS, COLLATION_2, COLLATION_EXIT, DERIVED_1, FIELD_1, FIELD_2, FIELD_EXTRAS, FOREIGN_SIDE,
-    HEADER_LEN, NOT_HE,
+    ACTIONS, COLLATION_2, COLLATION_EXIT, COLLATION_KEY_LEN, DERIVED_1, FIELD_1, FIELD_2, FIELD_EXTRAS,
+    FOREIGN_SIDE, HEADER_LEN, NOT_HE,
 };
 use crate::fdt::{Draft, Entry, parse};
 use crate::{
@@ -157,7 +157,11 @@ impl Reader<'_> {
         };
         let stated_format = matches!(kind, DerivedKind::Super(_)).then_some(format);
         let format = if letter == b'P' { Format::Alpha } else { format };
-        let ty = FieldType::new(format, self.u16(6)?.into()).with_options(options);
+        let length = match self.u16(6)? {
+            COLLATION_KEY_LEN if letter == b'C' => 0,
+            length => length,
+        };
+        let ty = FieldType::new(format, length.into()).with_options(options);
         Some(Derived { stated_format, ..Derived::new(name, kind, ty) })
     }
 }

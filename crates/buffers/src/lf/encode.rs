@@ -3,13 +3,10 @@
 use nucleus_acb::{Architecture, ByteOrder, CodePage, FieldName, FileNumber};
 
 use super::{
-    ACTIONS, COLLATION_2, COLLATION_EXIT, DERIVED_1, FIELD_1, FIELD_2, FIELD_EXTRAS, FOREIGN_SIDE,
-    HEADER_LEN, Layout, NOT_HE, PHONETIC_PARENT, PRIMARY_SIDE, RANGE_PARENT,
+    ACTIONS, COLLATION_2, COLLATION_EXIT, COLLATION_KEY_LEN, DERIVED_1, FIELD_1, FIELD_2, FIELD_EXTRAS,
+    FOREIGN_SIDE, HEADER_LEN, Layout, NOT_HE, PHONETIC_PARENT, PRIMARY_SIDE, RANGE_PARENT,
 };
 use crate::{DateTimeMask, Definition, Derived, DerivedKind, Fdt, Options, Reference, SystemField};
-
-/// The internal length that LF reports for a collation key.
-const COLLATION_KEY_LEN: u16 = 1144;
 
 /// The reply of LF. `changed_micros` is the time of the last change to the definitions, since 1970.
 pub fn encode(fdt: &Fdt, layout: Layout, changed_micros: i64, architecture: Architecture) -> Vec<u8> {
@@ -220,7 +217,11 @@ impl Writer {
         let ty = &derived.ty;
         self.text(letter(derived)).raw(&[0]).name(derived.name);
         if !matches!(derived.kind, DerivedKind::Referential(_)) {
-            self.text(&[ty.format.letter()]).raw(&[first_options(derived)]).u16(ty.length as u16);
+            let length = match derived.kind {
+                DerivedKind::Collation { .. } if ty.length == 0 => COLLATION_KEY_LEN,
+                _ => ty.length as u16,
+            };
+            self.text(&[ty.format.letter()]).raw(&[first_options(derived)]).u16(length);
         }
         match &derived.kind {
             DerivedKind::Sub(_) | DerivedKind::Super(_) => {

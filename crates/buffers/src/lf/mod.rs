@@ -82,6 +82,8 @@ const RANGE_PARENT: u8 = 0x02;
 const NOT_HE: u8 = 0x04;
 /// In its second: the attribute text is the number of an exit.
 const COLLATION_EXIT: u8 = 0x80;
+/// The internal length of a collation key, which is also shown for a descriptor that states no length.
+const COLLATION_KEY_LEN: u16 = 1144;
 /// The sides of a constraint.
 const PRIMARY_SIDE: u8 = 1;
 const FOREIGN_SIDE: u8 = 2;

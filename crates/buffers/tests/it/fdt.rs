@@ -36,7 +36,8 @@ fn derived_types_follow_from_the_parents() {
         ("FX(1,2)", Format::Binary, 2, Options::NONE),
         ("LN(1,3),ID(1,2),AG(2,3)", Format::Alpha, 7, Options::NU),
         ("AG(1,2),ID(1,1)", Format::Binary, 3, Options::NONE),
-        ("LN(1,2),WI(1,4)", Format::Wide, 6, Options::NU),
+        ("LN(1,2),WI(1,4)", Format::Alpha, 6, Options::NU),
+        ("AG(1,2),WI(1,4)", Format::Wide, 6, Options::NONE),
         ("PK(1,9),FN(1,1),FN(3,3)", Format::Alpha, 11, Options::MU | Options::PE),
     ] {
         let ty = Fdt::parse(&format!("{parents}SX={definition}")).unwrap().derived()[0].ty;

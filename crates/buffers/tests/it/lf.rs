@@ -39,7 +39,7 @@ fn layout_x_of_masks_collations_and_constraints() {
         r#"
         "F" 10 "TCU" 80 00 01 03 41 01 00 0E 00 00 00
         "F" 10 "WAW" 00 00 01 00 00 00 00 09 00 00 00
-        "C" 14 "CNW" 84 00 00 "WA" 78 04 00 04 "'de'" 00 00
+        "C" 14 "CNW" 84 78 04 "WA" 78 04 00 04 "'de'" 00 00
         "R" 10 "RI" 0C 00 00 00 "AATC" 02 00 01 00
     "#,
     );

@@ -267,9 +267,11 @@ impl Reader<'_> {
         let slot = layout.slot(part.field);
         let value = found.unwrap_or(Value::NULL);
         let is_sql_null = found.is_none() && slot.nullable;
+        // The clients for open systems cannot ask for an indicator, and expect the null value.
         // An occurrence past the count reads as nulls, whatever the options of its fields.
-        let needs_indicator =
-            is_sql_null && !(slot.is_periodic() && spot.occurrence > self.table.occurrences(slot));
+        let needs_indicator = is_sql_null
+            && self.plan.dialect == Dialect::Mainframe
+            && !(slot.is_periodic() && spot.occurrence > self.table.occurrences(slot));
         Ok(match &part.action {
             Action::Value(transfer) if needs_indicator && !transfer.has_indicator => {
                 return Err(Fault::new(Response::CONVERSION_FAILED, 10).into());

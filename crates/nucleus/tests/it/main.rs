@@ -1,6 +1,7 @@
 //! The engine, through its public API. One binary, because linking is slow.
 #![allow(clippy::unwrap_used)]
 
+mod client_habits;
 #[cfg(feature = "cli")]
 mod command_line;
 mod constraints;

@@ -123,7 +123,7 @@ fn an_ebcdic_caller_sees_only_text_and_digits_translated() {
 
 #[test]
 fn a_wide_superdescriptor_is_text_in_the_callers_encoding() {
-    let mut file = file("SX=LN(1,2),WI(1,4)", &["LN=A;WI=é"]);
+    let mut file = file("SX,W=LN(1,2),WI(1,4)", &["LN=A;WI=é"]);
     assert_exchanged(&file, "SX.", "'A é  '");
     file.encoding = file.encoding.with_wide(nucleus_buffers::WideEncoding::Utf16(None));
     assert_exchanged(&file, "SX,8.", "00 41 00 20 00 E9 00 20");

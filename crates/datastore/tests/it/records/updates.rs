@@ -1,7 +1,7 @@
 //! The format buffer language in updates, and what the field options make of the values.
 
 use nucleus_acb::Fault;
-use nucleus_buffers::TimeZone;
+use nucleus_buffers::{Dialect, Encoding, TimeZone};
 use nucleus_datastore::{MemoryLobs, RecordEditor, SystemValues};
 
 use super::{FILE_ONE, Record, bytes, code};
@@ -109,6 +109,7 @@ fn sql_null_differs_from_zero() {
 
     let periodic = Record::new("1,PG,PE\n2,PA,1,A,NC").with("PA2.", "'_'");
     periodic.reads("PAS1-3,PA1-3.", "FF FF 00 00 FF FF '___'");
+    let periodic = periodic.encoded(Encoding::default().with_dialect(Dialect::Mainframe));
     periodic.reads("PA2-3.", "'__'");
     assert_eq!(code(periodic.read("PA1.")), (55, 10));
 }
