@@ -236,11 +236,20 @@ impl Folder {
     pub(crate) fn damage(&self, position: u64, end: u64) -> StorageError {
         let absent = self.pieces(position..end).take(2).find_map(|(number, _)| self.segment(number).err());
         absent.unwrap_or_else(|| {
+            // One checksum covers the record, so the fault may be in any of its segments.
+            let mut header = [0; frame::HEADER_BYTES];
+            let claimed = self.read(position, &mut header).ok().and_then(|_| frame::lengths(&header));
+            let length = claimed.map_or(frame::HEADER_BYTES, |(length, _)| length) as u64;
+            let last = self.number((position + length).min(end).saturating_sub(1));
+            let reach = match last > self.number(position) {
+                true => format!(" and runs on into {}", segment_name(last)),
+                false => String::new(),
+            };
             StorageError::damaged(
                 &segment_name(self.number(position)),
                 Place::Offset(HEADER_BYTES + position % self.shape.segment_bytes),
                 format_args!(
-                    "the record that starts here (LSN {position}) is not intact; the log goes on to LSN {end}"
+                    "the record that starts here (LSN {position}){reach} is not intact; the log goes on to LSN {end}"
                 ),
             )
         })

@@ -66,7 +66,7 @@ impl World {
     }
 
     fn judge_damage(&self, name: &str) -> Step<&'static str> {
-        let names_it = |message: &String| message.contains(&format!("{name} is damaged at "));
+        let names_it = |message: &String| blames(message, name);
         let database = match self.open().map_err(|error| error.to_string()) {
             Ok(database) => database,
             Err(message) if names_it(&message) => return Ok("it does not open"),
@@ -93,6 +93,14 @@ impl World {
             wrong("rebuild changed the data")
         }
     }
+}
+
+/// Whether a message puts the damage in this file, or in a log record that passes through it.
+fn blames(message: &str, name: &str) -> bool {
+    let Some((start, rest)) = message.split_once(" is damaged at ") else { return false };
+    let first = start.rsplit(' ').next().unwrap_or(start);
+    let last = rest.split_once("runs on into ").and_then(|(_, last)| last.split(' ').next());
+    (first..=last.unwrap_or(first)).contains(&name)
 }
 
 fn harmed(disk: &SimDisk, name: &str, harm: Harm) -> std::io::Result<SimDisk> {

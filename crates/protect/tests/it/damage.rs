@@ -35,7 +35,12 @@ fn assert_each_flip_is_reported(original: &SimDisk, entries: &[Entry], durable_u
             let (disk, (name, offset)) = (original.fork(PowerLoss::Keep), place_of(position));
             disk.flip_bit(&name, offset * 8 + position * 5 % 8).unwrap();
             let opened = Log::open(disk.shared(), &options(SEGMENT), Lsn::FIRST, durable_up_to);
+            let message = opened.as_ref().unwrap_err().to_string();
             assert_eq!(damaged_at(opened), place_of(entry.lsn.get()));
+            // So is its last segment, as long as the length in its first eight bytes can be trusted.
+            if position >= entry.lsn.get() + 8 {
+                assert!(message.contains(&place_of(entry.end.get() - 1).0), "{message}");
+            }
         }
     }
 }
