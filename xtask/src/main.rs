@@ -11,6 +11,8 @@ mod dist;
 mod employees;
 #[cfg(feature = "client")]
 mod kill;
+#[cfg(feature = "replication")]
+mod replication;
 mod server;
 #[cfg(feature = "simulation")]
 mod simulate;
@@ -70,6 +72,12 @@ chores! {
     heavy {
         /// Kill the server under load, over and over, and check that no ET is lost
         Kill(kill::Kill) needs "client" in "dev",
+        /// Kill and pause a primary, its standby and their NATS cluster while clients move money
+        Failover(replication::failover::Failover) needs "replication" in "dev",
+        /// Check a replica and the change feed's SQLite example against NATS with TLS
+        Feed(replication::feed::Feed) needs "replication" in "dev",
+        /// Measure what publishing costs a primary, and whether a replica keeps up
+        Publishing(replication::publishing::Publishing) needs "replication" in "release",
         /// Crash the engine on a simulated disk, and check what each restart finds
         Simulate(simulate::Simulate) needs "simulation" in "release",
         /// Measure Nucleus beside SQLite, LMDB and PostgreSQL

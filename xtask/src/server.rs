@@ -25,14 +25,33 @@ pub(crate) struct Server {
 impl Server {
     /// Serves `folder` at `address`, and waits until it is ready.
     pub(crate) fn start(nucleus: &Path, folder: &Path, address: &str) -> Result<Self> {
-        let mut command = Command::new(nucleus);
-        command.arg("serve").arg(folder).args(["--listen", address, "--log-level", "warn"]);
+        Self::start_with(Command::new(nucleus), folder, address, &[])
+    }
+
+    pub(crate) fn start_with(
+        mut command: Command,
+        folder: &Path,
+        address: &str,
+        arguments: &[&str],
+    ) -> Result<Self> {
+        command.arg("serve").arg(folder).args(["--listen", address, "--log-level", "warn"]).args(arguments);
         let mut server = Self { process: command.stdout(Stdio::piped()).spawn()?, address: String::new() };
         let mut line = String::new();
         BufReader::new(server.process.stdout.take().ok_or("no pipe from the server")?)
             .read_line(&mut line)?;
         server.address = line.trim().strip_prefix("listening on ").ok_or("the server did not start")?.into();
         Ok(server)
+    }
+}
+
+#[cfg(feature = "replication")]
+impl Server {
+    pub(crate) fn has_ended(&mut self) -> bool {
+        !matches!(self.process.try_wait(), Ok(None))
+    }
+
+    pub(crate) fn signal(&self, name: &str) -> Result {
+        run(Command::new("sh").args(["-c", &format!("kill -s {name} {}", self.process.id())]))
     }
 }
 

@@ -24,10 +24,9 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use async_nats::connection::State;
-use async_nats::jetstream::context::PublishErrorKind;
 use async_nats::jetstream::message::PublishMessage;
 use async_nats::jetstream::stream::{self, RawMessageErrorKind};
-use async_nats::jetstream::{self, kv};
+use async_nats::jetstream::{self, ErrorCode, kv};
 use async_nats::{Client, ConnectErrorKind, Subscriber};
 use futures_util::{FutureExt, StreamExt};
 use parking_lot::Mutex;
@@ -73,6 +72,15 @@ struct Reader {
 
 fn failed(error: impl std::fmt::Display) -> io::Error {
     io::Error::other(format!("NATS: {error}"))
+}
+
+/// Whether another message has the expected number. A cluster has a second code for one still under way.
+fn is_conflict(error: &(dyn std::error::Error + 'static)) -> bool {
+    let codes = [ErrorCode::STREAM_WRONG_LAST_SEQUENCE, ErrorCode::STREAM_WRONG_LAST_SEQUENCE_CONSTANT];
+    let mut causes = std::iter::successors(Some(error), |error| error.source());
+    causes.any(|cause| {
+        cause.downcast_ref::<jetstream::Error>().is_some_and(|error| codes.contains(&error.error_code()))
+    })
 }
 
 impl JetStream {
@@ -121,9 +129,9 @@ impl JetStream {
                 let config = kv::Config { bucket, history: 1, num_replicas, ..Default::default() };
                 context.create_key_value(config).await.map_err(failed)?
             }
-            found => {
-                found.map_err(|error| failed(format_args!("no primary has made {name} yet, or: {error}")))?
-            }
+            found => found.map_err(|error| {
+                failed(format_args!("cannot find {name}, which its primary makes: {error}"))
+            })?,
         };
         let log = if self.options.creates {
             let subjects = vec![self.subject("log")];
@@ -212,7 +220,7 @@ impl JetStream {
                     let _ = context.client().publish(self.subject("bell"), Default::default()).await;
                     Ok(acknowledgement.sequence == sequence)
                 }
-                Err(error) if error.kind() == PublishErrorKind::WrongLastSequence => Ok(false),
+                Err(error) if is_conflict(&error) => Ok(false),
                 Err(error) => Err(failed(error)),
             }
         })
@@ -241,7 +249,7 @@ impl JetStream {
         self.run(async |handles| {
             match handles.lease.update(LEASE_KEY, value.to_vec().into(), revision).await {
                 Ok(_) => Ok(true),
-                Err(error) if error.kind() == kv::UpdateErrorKind::WrongLastRevision => Ok(false),
+                Err(error) if is_conflict(&error) => Ok(false),
                 Err(error) => Err(failed(error)),
             }
         })

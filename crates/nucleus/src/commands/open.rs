@@ -115,7 +115,8 @@ impl<L: Layers> Run<'_, '_, L> {
         let known = self.engine.user_ids.lock().claim(user_id, self.user.session).cloned();
         let known = known.ok_or(Failure::new(Response::OPEN_CONFLICT, 8))?;
         self.user.adopt_user_id(user_id, known.priority);
-        if known.backed_out {
+        // The response 9 is the primary's to give.
+        if known.backed_out && !self.engine.copies.is_following() {
             self.engine.tell_of_backout(user_id, None)?;
             return Err(Failure::new(Response::BACKED_OUT, IDLE_OR_STOPPED));
         }

@@ -205,7 +205,10 @@ impl<'a> Items<'a> {
 impl Changes for Items<'_> {
     fn visit(&mut self, visit: Visit<'_>) -> Result<()> {
         let (input, [before, after, descriptors]) = (&mut *self.input, &mut self.buffers);
-        while self.has_changes {
+        if !self.has_changes {
+            return Ok(());
+        }
+        loop {
             let area = match take(input)? {
                 [0] => break,
                 [1] => Area::Data,

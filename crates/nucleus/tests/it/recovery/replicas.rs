@@ -90,6 +90,7 @@ fn a_follower_gets_all_that_is_committed_and_refuses_updates() {
     add(live, 1, "EARLY", 1);
     ann.store(1, &account("ANN", 10)).unwrap();
     let follower = primary.follower(&backup_of(live), options()).unwrap();
+    user(&follower.database, "ANN").close().unwrap();
     ann.commit_with(b"restart here").unwrap();
     bob.store(1, &account("OPEN", 0)).unwrap();
 
@@ -126,6 +127,12 @@ fn a_follower_gets_all_that_is_committed_and_refuses_updates() {
     refused.into_iter().for_each(|call| assert_eq!(call.answer(reader.link()), (22, 3)));
     reader.close().unwrap();
     assert_refused(copy.refresh(1), "follows a primary");
+
+    // A follower's backup serves as well as the primary's.
+    let second = primary.follower(&backup_of(copy), options()).unwrap();
+    bob.commit().unwrap();
+    second.catch_up_with(&primary);
+    assert_accounts(&second.database, 1, &[("ANN", 10), ("EARLY", 1), ("OPEN", 0)]);
 
     let feed = primary.feed(None).unwrap();
     assert_eq!(feed, listed(live, Listing::changes())[1..]);
