@@ -6,6 +6,8 @@
 #[cfg(feature = "bench")]
 mod bench;
 mod clients;
+#[cfg(feature = "client")]
+mod console;
 mod dist;
 #[cfg(feature = "client")]
 mod employees;
@@ -70,6 +72,8 @@ chores! {
         Dist(dist::Dist),
     }
     heavy {
+        /// Use the web console in headless Chromium
+        Console(console::Console) needs "client" in "dev",
         /// Kill the server under load, over and over, and check that no ET is lost
         Kill(kill::Kill) needs "client" in "dev",
         /// Kill and pause a primary, its standby and their NATS cluster while clients move money

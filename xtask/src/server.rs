@@ -2,7 +2,7 @@
 
 use std::io::{BufRead, BufReader};
 use std::path::{Path, PathBuf};
-use std::process::{Child, Command, Stdio};
+use std::process::{Child, ChildStdout, Command, Stdio};
 
 use crate::{Result, cargo, run, target_folder};
 
@@ -18,6 +18,7 @@ pub(crate) fn build_nucleus() -> Result<PathBuf> {
 /// Dropping it is `kill -9`.
 pub(crate) struct Server {
     process: Child,
+    output: BufReader<ChildStdout>,
     /// `HOST:PORT`.
     pub(crate) address: String,
 }
@@ -35,12 +36,18 @@ impl Server {
         arguments: &[&str],
     ) -> Result<Self> {
         command.arg("serve").arg(folder).args(["--listen", address, "--log-level", "warn"]).args(arguments);
-        let mut server = Self { process: command.stdout(Stdio::piped()).spawn()?, address: String::new() };
-        let mut line = String::new();
-        BufReader::new(server.process.stdout.take().ok_or("no pipe from the server")?)
-            .read_line(&mut line)?;
-        server.address = line.trim().strip_prefix("listening on ").ok_or("the server did not start")?.into();
+        let mut process = command.stdout(Stdio::piped()).spawn()?;
+        let output = BufReader::new(process.stdout.take().ok_or("no pipe from the server")?);
+        let mut server = Self { process, output, address: String::new() };
+        server.address = server.announced("listening on ")?;
         Ok(server)
+    }
+
+    /// The rest of the next line that the server prints.
+    pub(crate) fn announced(&mut self, prefix: &str) -> Result<String> {
+        let mut line = String::new();
+        self.output.read_line(&mut line)?;
+        Ok(line.trim().strip_prefix(prefix).ok_or("the server did not start")?.into())
     }
 }
 

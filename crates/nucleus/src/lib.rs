@@ -25,6 +25,8 @@ mod admin;
 pub mod cli;
 mod clock;
 mod commands;
+#[cfg(feature = "cli")]
+mod console;
 mod database;
 mod engine;
 mod error;

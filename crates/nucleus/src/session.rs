@@ -35,6 +35,13 @@ impl<L: Layers> Session<L> {
         Self { database, entry, watch: None }
     }
 
+    /// For the console, which must work when all NU places are taken, and must never take the last.
+    #[cfg(feature = "cli")]
+    pub(crate) fn into_onlooker(self) -> Self {
+        self.entry.state.lock().is_onlooker = true;
+        self
+    }
+
     /// The number by which the operator and the log know this session.
     pub fn number(&self) -> u64 {
         self.entry.session

@@ -12,6 +12,7 @@ mod couple;
 mod create;
 mod demo;
 mod failure;
+mod http;
 mod local;
 mod log;
 mod rebuild;

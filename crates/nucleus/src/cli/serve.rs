@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
+use super::http::{Http, Prepared};
 use super::remote::Host;
 use super::{Console, Failure, Outcome, Standalone, Target};
 use crate::server::{ServerOptions, Tls};
@@ -38,6 +39,8 @@ pub(super) struct Serve {
     #[cfg(feature = "nats")]
     #[command(flatten)]
     streaming: super::replication::Streaming,
+    #[command(flatten)]
+    http: Http,
 }
 
 impl Standalone for Serve {
@@ -45,9 +48,10 @@ impl Standalone for Serve {
         let options = self.server_options()?;
         // A restart can be long, so a mistake in the address is better found before it.
         options.resolve(&self.listen)?;
+        let http = self.http.prepare()?;
         raise_file_limit();
         let database = self.target.open()?;
-        let served = self.serve(&database, &options, console);
+        let served = self.serve(&database, &options, http, console);
         let closed = database.close();
         served?;
         closed?;
@@ -68,7 +72,13 @@ impl Serve {
     }
 
     /// Whatever is started here stops when this returns, before the database closes.
-    fn serve(&self, database: &Database, options: &ServerOptions, console: &Console) -> Outcome {
+    fn serve(
+        &self,
+        database: &Database,
+        options: &ServerOptions,
+        http: Option<Prepared>,
+        console: &Console,
+    ) -> Outcome {
         #[cfg(feature = "nats")]
         let replication = self.streaming.start(database)?;
         let parameters = &database.engine().parameters;
@@ -79,6 +89,7 @@ impl Serve {
         let server = options.start(database, &self.listen)?;
         #[cfg(feature = "nats")]
         let _winding_down = super::replication::WindDown(replication.as_ref());
+        let web = http.map(|http| http.start(database)).transpose()?;
         tracing::info!(
             "serving database {} of {} at {}",
             database.id(),
@@ -87,6 +98,9 @@ impl Serve {
         );
         // A supervisor that has closed our output still wants a server.
         let _ = console.say(format_args!("listening on {}", server.local_addr()));
+        if let Some((_, link)) = &web {
+            let _ = console.say(format_args!("console at {link}"));
+        }
 
         while console.check_cancelled().is_ok() {
             match database.health() {

@@ -40,6 +40,9 @@ use crate::engine::user_ids::NO_USER_ID;
 use crate::error::Outcome;
 use crate::layers::{Layers, LogLayer};
 
+/// While it searches, an onlooker keeps the file from whoever wants it exclusively.
+const ONLOOKER_SEARCH_SECONDS: u64 = 5;
+
 /// Who is behind a session, as their client says. It fills system fields and the event log, and
 /// is never trusted for access.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -100,6 +103,7 @@ impl<L: Layers> UserEntry<L> {
             session,
             architecture,
             is_open: false,
+            is_onlooker: false,
             profile: Profile::implicit(engine, architecture),
             shown_user_id: Arc::clone(&user_id),
             notice: None,
@@ -203,6 +207,8 @@ pub(crate) struct User<L: Layers> {
     /// Of the link: ISN buffers, multifetch elements and numbers in command IDs follow it.
     pub(crate) architecture: Architecture,
     pub(crate) is_open: bool,
+    /// The console's: it takes none of the NU places, and its searches are cut short.
+    pub(crate) is_onlooker: bool,
     pub(crate) profile: Profile,
     /// The copy of the user ID in the [`UserEntry`].
     shown_user_id: Arc<Mutex<UserId>>,
@@ -226,10 +232,14 @@ pub(crate) struct User<L: Layers> {
 
 impl<L: Layers> User<L> {
     /// Takes one of the NU places.
-    pub(crate) fn open(&mut self, engine: &Engine<L>, profile: Profile) -> Outcome {
-        let one_more = |users| (users < engine.parameters.max_users).then_some(users + 1);
-        let place = engine.open_users.fetch_update(Ordering::Relaxed, Ordering::Relaxed, one_more);
-        place.map_err(|_| Response::TOO_MANY_USERS)?;
+    pub(crate) fn open(&mut self, engine: &Engine<L>, mut profile: Profile) -> Outcome {
+        if self.is_onlooker {
+            profile.search_seconds = profile.search_seconds.min(ONLOOKER_SEARCH_SECONDS);
+        } else {
+            let one_more = |users| (users < engine.parameters.max_users).then_some(users + 1);
+            let place = engine.open_users.fetch_update(Ordering::Relaxed, Ordering::Relaxed, one_more);
+            place.map_err(|_| Response::TOO_MANY_USERS)?;
+        }
         self.is_open = true;
         self.profile = profile;
         // Plans are compiled for an encoding.
@@ -314,7 +324,7 @@ impl<L: Layers> User<L> {
             engine.user_ids.lock().release(self.transaction.user_id, self.session);
             self.adopt_user_id(NO_USER_ID, 0);
         }
-        if std::mem::take(&mut self.is_open) {
+        if std::mem::take(&mut self.is_open) && !self.is_onlooker {
             engine.open_users.fetch_sub(1, Ordering::Relaxed);
         }
     }

@@ -4,6 +4,8 @@
 mod client_habits;
 #[cfg(feature = "cli")]
 mod command_line;
+#[cfg(feature = "cli")]
+mod console;
 mod constraints;
 mod direct;
 mod exits;

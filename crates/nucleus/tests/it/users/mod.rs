@@ -7,6 +7,7 @@ mod interruptions;
 mod leaks;
 mod search_limit;
 mod secrets;
+mod status;
 mod stress;
 
 use std::sync::Arc;
@@ -76,7 +77,7 @@ fn response<T>(outcome: nucleus::typed::Result<T>) -> (u16, u16) {
 
 /// Returns once another thread has made `condition` true.
 #[track_caller]
-fn eventually(mut condition: impl FnMut() -> bool) {
+pub(crate) fn eventually(mut condition: impl FnMut() -> bool) {
     let started = Instant::now();
     while !condition() {
         assert!(started.elapsed() < PATIENCE, "it never happened");
