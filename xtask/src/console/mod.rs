@@ -39,8 +39,12 @@ impl Console {
         let home = tempfile::tempdir()?;
         self.screenshots.iter().try_for_each(std::fs::create_dir_all)?;
         prepare(&nucleus, home.path())?;
-        let mut server =
-            Server::start_with(Command::new(&nucleus), &home.path().join("db"), ANY_PORT, &["--http", ANY_PORT])?;
+        let mut server = Server::start_with(
+            Command::new(&nucleus),
+            &home.path().join("db"),
+            ANY_PORT,
+            &["--http", ANY_PORT],
+        )?;
         let link = server.announced("console at ")?;
         let mut browser = Browser::start(&self.chromium, &home.path().join("profile"))?;
 

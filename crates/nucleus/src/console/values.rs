@@ -19,7 +19,9 @@ pub(super) fn show(fdt: &Fdt, definition: Definition<'_>, value: &Value) -> Json
         (Value::Text(parts), _) if is_super(definition) && parts.contains(char::is_control) => {
             Value::from(parts.as_bytes()).to_string().into()
         }
-        (&Value::Float(number), Some(ty)) if ty.length == 4 => (number as f32).to_string().into(),
+        // `Debug` is the shortest form that parses back.
+        (&Value::Float(number), Some(ty)) if ty.length == 4 => format!("{:?}", number as f32).into(),
+        (Value::Float(number), _) => format!("{number:?}").into(),
         (&Value::Integer(number), Some(ty)) => match stored::from_i128(ty.format, number) {
             Some(stored) => {
                 let mut shown = Vec::new();

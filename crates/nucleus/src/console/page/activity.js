@@ -54,7 +54,9 @@ function commandTable() {
   const [then, now] = [samples.at(-1 - WINDOW) ?? samples[0], samples.at(-1)];
   const bounds = latest.latency_bounds;
   const range = (index) => (index < bounds.length ? `under ${duration(bounds[index])}` : "longer");
-  const busiestFirst = Object.entries(now.commands).sort(([, one], [, other]) => other.calls - one.calls);
+  // By magnitude only, so that commands with like counts do not keep changing places.
+  const digits = ([, { calls }]) => String(calls).length;
+  const busiestFirst = Object.entries(now.commands).sort((one, other) => digits(other) - digits(one));
   const rows = busiestFirst.map(([code, { calls, latencies }]) => {
     const recent = latencies.map((total, index) => total - (then.commands[code]?.latencies[index] ?? 0));
     const rate = sum(recent) / (now.time - then.time);

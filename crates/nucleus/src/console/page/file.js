@@ -126,7 +126,7 @@ function recordsTab(file, memory) {
 }
 
 function valuesTab(file, memory) {
-  const descriptors = file.fields.filter((field) => field.options.includes("DE") && field.kind !== "phonetic");
+  const descriptors = file.fields.filter((field) => field.options.includes("DE") && !/phonetic|collation/.test(field.kind));
   if (descriptors.length === 0) return el("section.card", el("p.empty", "This file has no descriptors."));
   // The counts of a unique descriptor make a dull first chart.
   memory.descriptor ??= descriptors.find((field) => !field.options.includes("UQ"))?.name;

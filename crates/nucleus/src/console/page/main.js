@@ -81,7 +81,7 @@ async function tick() {
   } catch (error) {
     if (error.status === undefined) throw error;
     if (presented !== token.get()) return;
-    if (error.status === 401) return signIn("That token is not valid. A new one is made at each start.");
+    if (error.status === 401) return signIn("That token is not valid. Has the server been restarted?");
     document.body.classList.add("stale");
     show(footer, el("b.problem", { role: "alert" }, error.message));
   } finally {
