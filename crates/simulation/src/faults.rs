@@ -105,6 +105,10 @@ impl World {
     pub(crate) fn forget_nucleus(&mut self) {
         self.callers.clear();
         self.running = None;
+        // A cut that was arranged may come with the last things that a dying nucleus tries.
+        if !self.disk.has_power() {
+            self.disk = self.disk.power_loss();
+        }
     }
 
     fn crash(&mut self, when: &str) {
