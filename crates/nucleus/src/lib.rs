@@ -55,6 +55,8 @@ pub mod exits {
 }
 
 pub use crate::admin::files::{FileDefinition, FileInfo};
+pub use crate::admin::report::{DescriptorReport, FileReport, Report};
+pub use crate::admin::schema::Alteration;
 pub use crate::admin::status::{CommandStatistics, HoldStatus, Statistics, UserKind, UserStatus, WaitStatus};
 pub use crate::admin::verify::FileVerification;
 pub use crate::clock::{Clock, ManualClock};

@@ -78,6 +78,10 @@ parameters! {
     /// All the buffers of one call over the network.
     call_bytes: u64 = 64 * MIB, "LU", number(KIB..=2 * GIB);
     sort_bytes: u64 = 96 * MIB, "LS", number(16 * KIB..=1 << 40);
+    /// Every command is logged through `tracing`.
+    command_log: bool = false, "LOGGING", switch;
+    /// A command that takes this long is logged as a warning.
+    slow_command_millis: Option<u64> = None, "SLOWMS", limit;
     /// Even a load of an empty file goes through the log.
     log_loads: bool = false, "LOGLOADS", switch;
     /// How much log may pile up before a checkpoint. This bounds the time of a restart.

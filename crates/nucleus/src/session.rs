@@ -87,6 +87,19 @@ impl<L: Layers> Session<L> {
         (command, outcome)
     }
 
+    /// Buffers and Additions stay out of the log: they hold records, passwords and cipher codes.
+    #[cold]
+    fn log_command(&self, command: Option<Command>, acbx: &Acbx, nanos: u64, is_slow: bool) {
+        let (session, micros) = (self.number(), nanos / 1000);
+        let code = command.map_or("??", Command::as_str);
+        let Acbx { file_number: file, isn, response, error_subcode: subcode, .. } = *acbx;
+        if is_slow {
+            tracing::warn!(session, file, isn, response, subcode, micros, "slow command {code}");
+        } else {
+            tracing::info!(session, file, isn, response, subcode, micros, "command {code}");
+        }
+    }
+
     /// Reports a failure. Apart from the response, the control block mostly returns as it was `sent`.
     #[cold]
     fn refuse(&self, acbx: &mut Acbx, sent: &Acbx, failure: &Failure) {
@@ -136,6 +149,10 @@ impl<L: Layers> DirectCall for Session<L> {
         user.restart_clocks(engine, &self.entry, ended);
         let nanos = ended.saturating_sub(started);
         self.entry.meter.count(command, Response(acbx.response), nanos);
+        let is_slow = engine.parameters.slow_command_millis.is_some_and(|least| nanos / 1_000_000 >= least);
+        if is_slow || engine.parameters.command_log {
+            self.log_command(command, acbx, nanos, is_slow);
+        }
         user.profile.commands += 1;
         user.profile.busy_nanos += nanos;
         acbx.command_time = time_units(nanos);

@@ -57,8 +57,7 @@ impl<L: Layers> KeySource<'_, L> {
         at: usize,
         on_shared: impl FnMut(&[u8], &[Isn]),
     ) -> Outcome<List<L::Lists>> {
-        let memory_bytes = usize::try_from(engine.parameters.sort_bytes).unwrap_or(usize::MAX);
-        let mut builder = ListBuilder::new(&engine.store, Arc::clone(&engine.disk), memory_bytes);
+        let mut builder = list_builder(engine);
         let mut wanted = DescriptorSet::default();
         wanted.insert(at);
         self.for_each_record(&wanted, |isn, _, keys| {
@@ -66,6 +65,11 @@ impl<L: Layers> KeySource<'_, L> {
         })?;
         Ok(List::adopt(&engine.store, builder.finish(on_shared)?)?)
     }
+}
+
+pub(super) fn list_builder<L: Layers>(engine: &Engine<L>) -> ListBuilder {
+    let memory_bytes = usize::try_from(engine.parameters.sort_bytes).unwrap_or(usize::MAX);
+    ListBuilder::new(&engine.store, Arc::clone(&engine.disk), memory_bytes)
 }
 
 /// The cipher of a file, if it has one and its code is among `codes`.

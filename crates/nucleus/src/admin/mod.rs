@@ -1,7 +1,13 @@
 //! What a DBA does to a running database, as methods of [`Database`](crate::Database).
 
+mod compact;
 pub(crate) mod files;
+mod invert;
 pub(crate) mod lists;
+mod online;
+pub(crate) mod report;
+pub(crate) mod schema;
+mod shutdown;
 pub(crate) mod status;
 pub(crate) mod users;
 pub(crate) mod verify;

@@ -4,6 +4,7 @@
 //! runs the same in the caller's process, on a stopped database, and in the process that serves a
 //! running one. A [`Standalone`] command always runs in the caller's process.
 
+mod alter;
 mod backup;
 mod changes;
 mod completions;
@@ -11,17 +12,22 @@ mod console;
 mod couple;
 mod create;
 mod demo;
+mod explain;
 mod failure;
 mod http;
 mod local;
 mod log;
+mod operate;
 mod rebuild;
 mod remote;
 #[cfg(feature = "nats")]
 mod replication;
+mod report;
 mod secret;
 mod security;
 mod serve;
+mod shell;
+mod table;
 mod target;
 mod transfer;
 mod verify;
@@ -85,6 +91,16 @@ commands! {
     Utility Unload(transfer::Unload),
 
     Standalone Serve(serve::Serve),
+
+    Standalone Shell(shell::Arguments),
+    Standalone Explain(explain::Explain),
+
+    Utility Report(report::Report),
+    Utility Operate(operate::Operate),
+    Utility Alter(alter::Alter),
+    Utility Compact(alter::Compact),
+    Utility Refresh(alter::Refresh),
+    Utility Delete(alter::Delete),
 
     Utility Verify(verify::Verify),
     Utility Rebuild(rebuild::Rebuild),

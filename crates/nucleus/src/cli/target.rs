@@ -49,10 +49,15 @@ impl Target {
                 )));
             }
         }
+        self.refuse_parameters().map(|()| socket)
+    }
+
+    /// For a database that another process runs.
+    pub(super) fn refuse_parameters(&self) -> Outcome {
         if self.parameters.is_empty() {
-            Ok(socket)
-        } else {
-            Err(Failure::new(format_args!("{folder} is being served; --set cannot change a running nucleus")))
+            return Ok(());
         }
+        let folder = self.folder.display();
+        Err(Failure::new(format_args!("{folder} is being served; --set cannot change a running nucleus")))
     }
 }

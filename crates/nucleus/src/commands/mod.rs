@@ -66,7 +66,10 @@ pub(crate) struct Run<'a, 'b, L: Layers> {
 
 impl<L: Layers> Run<'_, '_, L> {
     pub(crate) fn execute(&mut self, command: Option<Command>) -> Outcome {
-        if !self.engine.is_active() {
+        let is_ending = self.engine.is_ending.load(Ordering::Relaxed);
+        if !self.engine.is_active()
+            || (is_ending && !self.user.is_in_transaction() && command != Some(Command::CL))
+        {
             return Err(shutting_down());
         }
         if self.user.has_notice() {

@@ -11,7 +11,7 @@ use super::batch::Fetch;
 use super::read::{Reading, Source, Step, offer_each};
 use super::{Access, Run};
 use crate::engine::events::is_event_log;
-use crate::error::Outcome;
+use crate::error::{Failure, Outcome};
 use crate::file::data::{FileData, Move};
 use crate::layers::{Layers, RecordLayer};
 use crate::user::command_ids::Sequence;
@@ -25,6 +25,8 @@ pub(crate) struct PhysicalSequence {
     skipped: IsnSet,
     /// Not delivered, and since moved behind or deleted.
     owed: IsnSet,
+    /// Of the file, when the pass began. After another, `next` means nothing.
+    compactions: u32,
 }
 
 impl PhysicalSequence {
@@ -54,6 +56,9 @@ impl<L: Layers> Source<L> for PhysicalSequence {
         _: usize,
         mut take: impl FnMut(Isn, Option<&[u8]>) -> Step,
     ) -> Outcome<bool> {
+        if data.compactions != self.compactions {
+            return Err(Failure::new(Response::COMMAND_ID_MISUSED, 1));
+        }
         let mut step = Step::Next;
         data.records.scan(self.next..data.records.end(), |position, isn, record| {
             if self.skipped.is_empty() || !self.skipped.remove(isn) {
@@ -101,14 +106,20 @@ impl<L: Layers> Run<'_, '_, L> {
     }
 
     fn begin_physical(&self, file: &Access<L>) -> Outcome<PhysicalSequence> {
+        let data = file.read()?;
         let next = match self.call.acbx.isn {
             0 => Position::START,
             _ => {
                 let isn = self.call.isn().map_err(|_| Response::START_ISN_INVALID)?;
-                file.read()?.records.position(isn)?.ok_or(Response::START_ISN_INVALID)?.next()
+                data.records.position(isn)?.ok_or(Response::START_ISN_INVALID)?.next()
             }
         };
-        Ok(PhysicalSequence { next, skipped: IsnSet::new(), owed: IsnSet::new() })
+        Ok(PhysicalSequence {
+            next,
+            skipped: IsnSet::new(),
+            owed: IsnSet::new(),
+            compactions: data.compactions,
+        })
     }
 }
 

@@ -153,6 +153,9 @@ impl<L: Layers> Run<'_, '_, L> {
         events: &mut Vec<KeyEvent>,
         fill: impl FnOnce(&mut Filling<'_, '_, '_>) -> Outcome,
     ) -> Outcome<(Isn, usize)> {
+        if file.content.gate.is_locked() && !self.user.transaction.has_changed_file(&file.content) {
+            drop(file.content.gate.lock());
+        }
         let mut space = self.user.scratch.update.take().unwrap_or_default();
         let outcome = self.write_in(&mut space, file, target, events, fill);
         self.user.scratch.update = Some(space);

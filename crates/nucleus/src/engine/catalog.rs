@@ -81,6 +81,13 @@ pub(crate) enum CatalogChange {
         file: FileNumber,
         settings: Settings,
     },
+    /// The same with new descriptors, whose lists are built from the records. No open transaction has
+    /// changed the file, and it has no cipher.
+    Invert {
+        #[serde(with = "file_number")]
+        file: FileNumber,
+        settings: Settings,
+    },
     Refresh {
         #[serde(with = "file_number")]
         file: FileNumber,

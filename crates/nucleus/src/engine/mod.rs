@@ -97,6 +97,8 @@ pub(crate) struct Engine<L: Layers> {
     pub(crate) events: EventLog,
     pub(crate) copies: Copies,
 
+    /// Set while a shutdown waits for the open transactions.
+    pub(crate) is_ending: AtomicBool,
     /// Cleared when the nucleus closes or stops.
     active: AtomicBool,
     stopped_by: OnceLock<StorageError>,

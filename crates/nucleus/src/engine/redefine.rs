@@ -1,6 +1,7 @@
 //! Changes to the catalog. Each is checked and prepared, logged durably, and only then made visible;
 //! restart repeats the same steps without the logging.
 
+use std::convert::Infallible;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::Duration;
@@ -8,20 +9,26 @@ use std::time::Duration;
 use nucleus_acb::FileNumber;
 use nucleus_asso::InvertedList;
 use nucleus_buffers::{DerivedKind, Field, Options};
-use nucleus_protect::Record;
-use parking_lot::MutexGuard;
+use nucleus_protect::{CheckpointKind, Record};
+use parking_lot::{MutexGuard, RwLockWriteGuard};
 
 use super::catalog::{self, CatalogChange};
+use super::user_ids::NO_USER_ID;
 use super::{Engine, Files};
+use crate::admin::lists::KeySource;
 use crate::error::{Error, Result};
 use crate::file::data::FileData;
 use crate::file::definition::{Definition, Settings};
-use crate::file::{Content, File, Reference};
+use crate::file::list::List;
+use crate::file::{Content, File, Reference, WriteLatch};
 use crate::layers::Layers;
 
 /// How long a change waits for the open transactions on its file.
 const PATIENCE: Duration = Duration::from_secs(10);
 const POLL: Duration = Duration::from_millis(5);
+/// New transactions are kept off the file for the first part of each round.
+const POLLS_PER_ROUND: u128 = 200;
+const POLLS_AT_GATE: u128 = 50;
 
 impl<L: Layers> Engine<L> {
     pub(crate) fn compile(&self, settings: Settings) -> Result<Arc<Definition>> {
@@ -66,19 +73,34 @@ impl<L: Layers> Engine<L> {
             CatalogChange::Redefine { file, settings } => {
                 let definition = self.compile(settings.clone())?;
                 self.check_references(*file, &definition)?;
-                let names: Vec<_> = definition.descriptor_names().collect();
                 let old = self.defined_file(*file)?;
-                if let Some(name) =
-                    names.iter().find(|&&name| old.definition.descriptors.index_of(name).is_none())
-                {
+                if let Some(at) = definition.descriptors_beyond(&old.definition).next() {
+                    let name = definition.descriptors.list()[at].name;
                     return Err(Error::Invalid(format!("descriptor {name} has no inverted list")));
                 }
                 log()?;
-                self.supersede(&old, Some(definition), |data| {
-                    let mut lists: Vec<_> = data.names.drain(..).zip(data.lists.drain(..)).collect();
-                    lists.retain(|(name, _)| names.contains(name));
-                    lists.sort_by_key(|(name, _)| names.iter().position(|new| new == name));
-                    (data.names, data.lists) = lists.into_iter().unzip();
+                self.supersede(&old, Some(Arc::clone(&definition)), |data| {
+                    data.arrange_lists(&definition, Vec::new())
+                });
+            }
+            // Only ever repeated here, when no user can change the file. The first time is in `admin::invert`.
+            CatalogChange::Invert { file, settings } => {
+                let (old, definition) = (self.defined_file(*file)?, self.compile(settings.clone())?);
+                let data = old.content.read();
+                let source = KeySource { definition: &definition, records: &data.records, cipher: None };
+                let lists = definition.descriptors_beyond(&old.definition).map(|at| {
+                    let descriptor = &definition.descriptors.list()[at];
+                    let list = match descriptor.unavailable() {
+                        None => source.build_list(self, at, |_, _| ())?,
+                        Some(cause) => List::Broken(cause.into()),
+                    };
+                    Ok((descriptor.name, list))
+                });
+                let lists = lists.collect::<Result<_>>()?;
+                drop(data);
+                log()?;
+                self.supersede(&old, Some(Arc::clone(&definition)), |data| {
+                    data.arrange_lists(&definition, lists)
                 });
             }
             CatalogChange::Refresh { file } => {
@@ -126,16 +148,24 @@ impl<L: Layers> Engine<L> {
         new: FileData<L>,
         commit: impl FnOnce() -> Result<()>,
     ) -> Result<FileData<L>> {
-        for _ in 0..PATIENCE.as_millis() / POLL.as_millis() {
-            let mut files = self.files.write();
-            let mut data = old.content.write();
+        self.supersede_when_settled(old, definition, |data| commit().map(|()| std::mem::replace(data, new)))
+    }
+
+    /// As [`try_supersede`](Self::try_supersede), once no open transaction has changes in the file.
+    pub(crate) fn supersede_when_settled<T>(
+        &self,
+        old: &File<L>,
+        definition: Option<Arc<Definition>>,
+        adapt: impl FnOnce(&mut FileData<L>) -> Result<T>,
+    ) -> Result<T> {
+        let mut gate = None;
+        for poll in 0..PATIENCE.as_millis() / POLL.as_millis() {
+            // Overlapping transactions would never all end, yet one that lasts must not stall the others.
+            gate = (poll % POLLS_PER_ROUND < POLLS_AT_GATE)
+                .then(|| gate.unwrap_or_else(|| old.content.gate.lock()));
+            let (files, data) = (self.files.write(), old.content.write());
             if old.content.open_transactions.load(Ordering::Acquire) == 0 {
-                commit()?;
-                let previous = std::mem::replace(&mut *data, new);
-                old.supersede(&mut data);
-                drop(data);
-                install(&mut files, old, definition);
-                return Ok(previous);
+                return succeed(files, data, old, definition, adapt);
             }
             drop((data, files));
             self.clock.sleep(POLL);
@@ -150,12 +180,27 @@ impl<L: Layers> Engine<L> {
         definition: Option<Arc<Definition>>,
         adapt: impl FnOnce(&mut FileData<L>),
     ) {
-        let mut files = self.files.write();
-        let mut data = old.content.write();
-        adapt(&mut data);
-        old.supersede(&mut data);
-        drop(data);
-        install(&mut files, old, definition);
+        let Ok(()) = self.try_supersede::<_, Infallible>(old, definition, |data| {
+            adapt(data);
+            Ok(())
+        });
+    }
+
+    /// The same, unless `adapt` fails, in which case it must have changed nothing.
+    pub(crate) fn try_supersede<T, E>(
+        &self,
+        old: &File<L>,
+        definition: Option<Arc<Definition>>,
+        adapt: impl FnOnce(&mut FileData<L>) -> Result<T, E>,
+    ) -> Result<T, E> {
+        succeed(self.files.write(), old.content.write(), old, definition, adapt)
+    }
+
+    /// Tells whoever reads the log that from here on it lacks a utility's work on this file.
+    pub(crate) fn log_unlogged_work(&self, name: [u8; 4], file: FileNumber) -> Result<()> {
+        let (mut user_id, time) = (NO_USER_ID, self.clock.utc_micros());
+        user_id.copy_from_slice(format!("{:<8}", file.get()).as_bytes());
+        Ok(self.log_durably(&Record::Checkpoint { kind: CheckpointKind::Utility, name, user_id, time }, 0)?)
     }
 
     fn unreferenced_file(&self, number: FileNumber) -> Result<Arc<File<L>>> {
@@ -169,7 +214,7 @@ impl<L: Layers> Engine<L> {
     }
 
     /// Every constraint on either side of `number` must still have its keys under `definition`.
-    fn check_references(&self, number: FileNumber, definition: &Arc<Definition>) -> Result<()> {
+    pub(crate) fn check_references(&self, number: FileNumber, definition: &Arc<Definition>) -> Result<()> {
         let files = self.files.read();
         let definition_of = |file| match file == number {
             true => Some(definition),
@@ -211,15 +256,25 @@ impl<L: Layers> Engine<L> {
     }
 }
 
-/// Puts the successor of a superseded file in the table, or takes the file out.
-fn install<L: Layers>(files: &mut Files<L>, old: &File<L>, definition: Option<Arc<Definition>>) {
+/// Supersedes a file, and puts its successor in the table or takes the file out.
+fn succeed<L: Layers, T, E>(
+    mut files: RwLockWriteGuard<'_, Files<L>>,
+    mut data: WriteLatch<'_, L>,
+    old: &File<L>,
+    definition: Option<Arc<Definition>>,
+    adapt: impl FnOnce(&mut FileData<L>) -> Result<T, E>,
+) -> Result<T, E> {
+    let adapted = adapt(&mut data)?;
+    old.supersede(&mut data);
+    drop(data);
     match definition {
         Some(new) => {
             files.insert(old.number(), File::new(new, old.references.clone(), Arc::clone(&old.content)))
         }
         None => files.remove(&old.number()),
     };
-    link_references(files);
+    link_references(&mut files);
+    Ok(adapted)
 }
 
 fn declared(file: FileNumber, definition: &Definition) -> impl Iterator<Item = Reference> {

@@ -149,6 +149,7 @@ impl<L: Layers> Engine<L> {
             hold_count: AtomicU64::new(0),
             reservations: Default::default(),
             reservation_hasher: Default::default(),
+            is_ending: AtomicBool::new(false),
             active: AtomicBool::new(true),
             stopped_by: OnceLock::new(),
             lock: Mutex::new(Some(lock)),

@@ -4,14 +4,18 @@
 //! Updates, undo and redo all go through it, with a change that needs neither FDT nor cipher code.
 
 use std::collections::VecDeque;
+use std::sync::Weak;
 
 use nucleus_acb::{FieldName, Isn};
 use nucleus_blocks::{Checkpoint, StorageError, Store};
 use nucleus_datastore::Position;
 use nucleus_protect::{Area, Change, DescriptorChanges};
+use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
+use super::definition::Definition;
 use super::list::{FrozenList, List};
+use super::trail::Trail;
 use crate::engine::catalog::unreadable;
 use crate::engine::hex;
 use crate::layers::{Layers, ListLayer, RecordLayer};
@@ -68,6 +72,10 @@ pub(crate) struct FileData<L: Layers> {
     /// Counts records that moved or came back; `moved` has the latest of them.
     pub(crate) moves: u64,
     moved: VecDeque<Isn>,
+    /// Counts the times that all records moved at once.
+    pub(crate) compactions: u32,
+    /// Hears of every change, for as long as a utility copies from the file.
+    pub(crate) trail: Weak<Mutex<Trail>>,
 }
 
 impl<L: Layers> FileData<L> {
@@ -78,7 +86,34 @@ impl<L: Layers> FileData<L> {
         names: Vec<FieldName>,
     ) -> Self {
         let (lists, lowest_free) = (lists.into_iter().map(List::Whole).collect(), [Isn::MIN; 2]);
-        Self { records, pieces, lists, names, lowest_free, changes: 0, moves: 0, moved: VecDeque::new() }
+        Self {
+            records,
+            pieces,
+            lists,
+            names,
+            lowest_free,
+            changes: 0,
+            moves: 0,
+            moved: VecDeque::new(),
+            compactions: 0,
+            trail: Weak::new(),
+        }
+    }
+
+    pub(crate) fn area(&self, area: Area) -> &L::Records {
+        if area == Area::Lob { &self.pieces } else { &self.records }
+    }
+
+    pub(crate) fn area_mut(&mut self, area: Area) -> &mut L::Records {
+        if area == Area::Lob { &mut self.pieces } else { &mut self.records }
+    }
+
+    /// Keeps, of the present lists and the `added` ones, those that `definition` has, in its order.
+    pub(crate) fn arrange_lists(&mut self, definition: &Definition, added: Vec<(FieldName, List<L::Lists>)>) {
+        let mut lists: Vec<_> = self.names.drain(..).zip(self.lists.drain(..)).chain(added).collect();
+        lists.retain(|(name, _)| definition.descriptors.index_of(*name).is_some());
+        lists.sort_by_key(|(name, _)| definition.descriptors.index_of(*name));
+        (self.names, self.lists) = lists.into_iter().unzip();
     }
 
     pub(crate) fn create(store: &Store, names: Vec<FieldName>) -> Result<Self> {
@@ -161,6 +196,9 @@ impl<L: Layers> FileData<L> {
             }
         };
         self.changes += 1;
+        if let Some(trail) = self.trail.upgrade() {
+            trail.lock().note(change);
+        }
         let is_new = change.before.is_none() && change.undoes.is_none();
         if !is_piece && !is_new && placed.to.is_some() && placed.to != placed.from {
             if self.moved.len() == REMEMBERED_MOVES {

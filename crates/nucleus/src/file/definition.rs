@@ -63,6 +63,12 @@ impl Definition {
         self.descriptors.list().iter().map(|descriptor| descriptor.name)
     }
 
+    /// The places of the descriptors that `older` lacks.
+    pub(crate) fn descriptors_beyond(&self, older: &Self) -> impl Iterator<Item = usize> {
+        let names = self.descriptor_names().enumerate();
+        names.filter(|&(_, name)| older.descriptors.index_of(name).is_none()).map(|(at, _)| at)
+    }
+
     /// The highest protection among the file and these elementary fields.
     pub(crate) fn levels<'a>(&self, fields: impl IntoIterator<Item = &'a FieldName>) -> Levels {
         let protection = &self.settings.protection;

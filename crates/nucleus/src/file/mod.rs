@@ -7,6 +7,7 @@
 pub(crate) mod data;
 pub(crate) mod definition;
 pub(crate) mod list;
+pub(crate) mod trail;
 pub(crate) mod usage;
 
 use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
@@ -34,12 +35,19 @@ pub(crate) struct Content<L: Layers> {
     latch: ShardedLock<FileData<L>>,
     /// Transactions with changes here. Rises only under the write latch.
     pub(crate) open_transactions: AtomicU32,
+    /// Locked by a utility that waits for those to end. No other transaction begins to change the file then.
+    pub(crate) gate: parking_lot::Mutex<()>,
 }
 
 // A panic in a command stops the nucleus, so nobody goes on to use what a poisoned latch guards.
 impl<L: Layers> Content<L> {
     pub(crate) fn new(number: FileNumber, data: FileData<L>) -> Arc<Self> {
-        Arc::new(Self { number, latch: ShardedLock::new(data), open_transactions: AtomicU32::new(0) })
+        Arc::new(Self {
+            number,
+            latch: ShardedLock::new(data),
+            open_transactions: AtomicU32::new(0),
+            gate: Default::default(),
+        })
     }
 
     #[inline]

@@ -128,6 +128,10 @@ impl<L: Layers> Transaction<L> {
         self.changed.contains(&hold_key)
     }
 
+    pub(crate) fn has_changed_file(&self, content: &Arc<Content<L>>) -> bool {
+        self.files.iter().any(|known| Arc::ptr_eq(known, content))
+    }
+
     pub(crate) fn reserve(&mut self, engine: &Engine<L>, freed: Reserved<'_>) {
         // Shared holds on a queue where nobody waits are always granted.
         let _ = self.reservations.try_acquire(engine.reservation_hasher.hash_one(freed), Mode::Shared);
@@ -160,7 +164,7 @@ impl<L: Layers> Transaction<L> {
         self.promised_bytes += promise;
 
         let transaction = self.begin(engine)?;
-        if !self.files.iter().any(|known| Arc::ptr_eq(known, content)) {
+        if !self.has_changed_file(content) {
             content.open_transactions.fetch_add(1, Ordering::AcqRel);
             self.files.push(Arc::clone(content));
         }

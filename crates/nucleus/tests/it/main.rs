@@ -1,6 +1,7 @@
 //! The engine, through its public API. One binary, because linking is slow.
 #![allow(clippy::unwrap_used)]
 
+mod administration;
 mod client_habits;
 #[cfg(feature = "cli")]
 mod command_line;
@@ -8,6 +9,8 @@ mod command_line;
 mod console;
 mod constraints;
 mod direct;
+#[cfg(feature = "cli")]
+mod documents;
 mod exits;
 mod large_objects;
 mod layers;

@@ -11,6 +11,6 @@ pub(super) use self::load::Load;
 pub(super) use self::unload::Unload;
 
 /// `1 record`, `2 records`.
-fn counted(count: u64, noun: &str) -> String {
+pub(super) fn counted(count: u64, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }

@@ -22,14 +22,12 @@ use std::thread::{self, Scope};
 
 use nucleus_blocks::StorageError;
 use nucleus_datastore::DescriptorSet;
-use nucleus_protect::{CheckpointKind, Record};
 use parking_lot::Mutex;
 
 use self::compress::{Batch, Compressor};
 use self::index::Indexers;
 use self::store::Storer;
 use super::load::{Feed, Job, redefined};
-use crate::engine::user_ids::NO_USER_ID;
 use crate::error::{Error, Failure, Result};
 use crate::file::data::FileData;
 use crate::layers::{Layers, RecordLayer};
@@ -162,13 +160,9 @@ fn commit<L: Layers>(job: &Job<'_, L>, data: FileData<L>) -> Result<()> {
     if job.file.is_superseded() {
         return Err(redefined(number));
     }
-    // Tells whoever reads the log that it lacks something from here on, and of which file.
-    let time = engine.clock.utc_micros();
-    let mut user_id = NO_USER_ID;
-    user_id.copy_from_slice(format!("{:<8}", number.get()).as_bytes());
-    let marker = Record::Checkpoint { kind: CheckpointKind::Utility, name: *b"LOAD", user_id, time };
     let definition = || Some(Arc::clone(&job.file.definition));
-    let old = engine.replace_data(job.file, definition(), data, || Ok(engine.log_durably(&marker, 0)?))?;
+    let old =
+        engine.replace_data(job.file, definition(), data, || engine.log_unlogged_work(*b"LOAD", number))?;
     let Err(error) = engine.checkpoint_while(&administration) else { return Ok(()) };
     if let Some(loaded) = engine.file(number) {
         engine.supersede(&loaded, definition(), |data| *data = old);
