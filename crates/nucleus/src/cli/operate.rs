@@ -74,11 +74,10 @@ impl Utility for Operate {
             console.note(format_args!("waiting for open transactions: {open}"));
         }
         let cut = database.shut_down(patience, console.cancel_flag())?;
-        self.answer(
-            console,
-            json!({ "interrupted": cut }),
-            format!("the database is stopped; users interrupted: {cut}"),
-        )
+        let text = format!("the database is stopped; users interrupted: {cut}");
+        // The server is ending: it still sends this, but may not hear that it arrived.
+        let _ = self.answer(console, json!({ "interrupted": cut }), text);
+        Ok(())
     }
 }
 
