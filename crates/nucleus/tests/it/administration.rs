@@ -47,7 +47,7 @@ fn filled(count: u32) -> Database {
 
 /// A file of twelve records, ciphered unless `code` is empty.
 fn define_filled(database: &Database, code: &str) -> Vec<Secret> {
-    let secret = (!code.is_empty()).then(|| Secret::new(code.as_bytes().to_vec()).unwrap());
+    let secret = (!code.is_empty()).then(|| Secret::new(code.as_bytes()).unwrap());
     database
         .define(1, secret.iter().cloned().fold(definition(FDT), |file, code| file.cipher_code(code)))
         .unwrap();
