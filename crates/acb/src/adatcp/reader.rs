@@ -49,7 +49,9 @@ impl FrameReader {
                 }
                 // Growing step by step makes a peer pay in bytes sent for the memory it claims.
                 Some(length) if self.filled == self.buffer.len() => {
-                    self.buffer.resize(length.min(self.filled * 2), 0);
+                    let grown = length.min(self.filled * 2);
+                    self.buffer.try_reserve_exact(grown - self.filled)?;
+                    self.buffer.resize(grown, 0);
                 }
                 _ => {}
             }

@@ -4,7 +4,7 @@
 //! request's ABDs with only the received lengths changed. Clients reuse both for their next call.
 
 use smallvec::SmallVec;
-use zerocopy::IntoBytes;
+use zerocopy::{FromZeros, IntoBytes};
 
 use super::data::{Data, abd_offset, encode_head, reordered};
 use super::frame::{EMPTY_PAYLOAD, FrameType, Header};
@@ -104,14 +104,16 @@ impl Responder {
         let mut received = SmallVec::<[usize; 8]>::from_elem(0, data.abds.len());
         let mut end = head_length;
 
-        match self.check(&data) {
+        let parts = match self.check(&data) {
+            Ok(()) => Ok(parts(&data)?),
+            Err(fault) => Err(fault),
+        };
+        match parts.and_then(|parts| self.make_room(head_length, &parts).map(|()| parts)) {
             Err(fault) => {
-                self.make_room(head_length);
+                self.reply.resize(head_length.max(self.reply.len()), 0);
                 acbx.refuse(fault);
             }
-            Ok(()) => {
-                let parts = parts(&data)?;
-                self.make_room(head_length + parts.iter().filter_map(|part| part.room).sum::<usize>());
+            Ok(parts) => {
                 let mut buffers = buffers(&parts, &mut self.reply[head_length..]);
                 acbx.response = run(&mut acbx, &mut buffers).0;
                 for ((length, buffer), part) in received.iter_mut().zip(buffers).zip(&parts) {
@@ -144,11 +146,22 @@ impl Responder {
         if total > self.transfer_limit { Err(Response::TRANSFER_TOO_BIG.into()) } else { Ok(()) }
     }
 
-    fn make_room(&mut self, length: usize) {
-        // Fresh zeroed memory costs nothing until it is written, and most of a big buffer never is.
-        if length > self.reply.len() || self.reply.len() > RETAINED_BYTES.max(length * 2) {
-            self.reply = vec![0; length];
+    /// Gives back the memory of a large reply, once that has been sent.
+    pub fn sent(&mut self) {
+        if self.reply.len() > RETAINED_BYTES {
+            self.reply = Vec::new();
         }
+    }
+
+    /// Response 88 if the memory is not to be had.
+    fn make_room(&mut self, head_length: usize, parts: &[Part<'_>]) -> Result<(), Fault> {
+        let length = head_length + parts.iter().filter_map(|part| part.room).sum::<usize>();
+        if length > self.reply.len() {
+            self.reply = Vec::new();
+            // Fresh zeroed memory costs nothing until it is written, and most of a big buffer never is.
+            self.reply = u8::new_vec_zeroed(length).map_err(|_| Response::OUT_OF_MEMORY)?;
+        }
+        Ok(())
     }
 }
 

@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use nucleus_buffers::Conversion;
 
-use super::step::{Action, Steps, Transfer};
+use super::step::{Action, Step, Transfer};
 use crate::record::codec::Cursor;
 use crate::record::layout::Slot;
 use crate::{Layout, Value};
@@ -21,6 +21,8 @@ pub(super) struct FlatRead {
     template: Vec<u8>,
     /// In stored order, up to the last field that is read.
     moves: Vec<Move>,
+    /// The field after the last that is read.
+    end: usize,
 }
 
 #[derive(Debug)]
@@ -44,14 +46,26 @@ enum Kind {
 }
 
 impl FlatRead {
-    /// `None` unless the steps are fill and plain fields of fixed length, none named twice.
-    pub(super) fn new(layout: &Layout, steps: &Steps) -> Option<Self> {
+    /// Whether a step is all fill and plain fields of fixed length.
+    pub(super) fn suits(layout: &Layout, step: &Step) -> bool {
+        step.parts.iter().all(|part| match &part.action {
+            Action::Fill(_) => true,
+            Action::Value(Transfer { conversion, .. }) => {
+                let slot = layout.slot(part.field);
+                slot.is_plain() && !slot.large && conversion.length().is_some()
+            }
+            _ => false,
+        })
+    }
+
+    /// For steps that [suit](Self::suits). `None` if a field is named twice or the answer is long.
+    pub(super) fn new(layout: &Layout, steps: &[Step]) -> Option<Self> {
         let (mut template, mut wanted) = (Vec::new(), BTreeMap::new());
-        for (_, part) in steps.parts() {
-            let (slot, at) = (layout.slot(part.field), template.len());
+        for part in steps.iter().flat_map(|step| &step.parts) {
+            let at = template.len();
             match &part.action {
                 Action::Fill(bytes) => template.extend_from_slice(bytes),
-                Action::Value(Transfer { conversion, .. }) if slot.is_plain() && !slot.large => {
+                Action::Value(Transfer { conversion, .. }) => {
                     template.resize(at + conversion.length()?, 0);
                     conversion.to_buffer(&[], &mut template[at..]).ok()?;
                     if wanted.insert(part.field, (conversion, at..template.len())).is_some() {
@@ -81,15 +95,18 @@ impl FlatRead {
             };
             moves.push(Move { simple_fields: std::mem::take(&mut simple_fields), slot, kind, place });
         }
-        Some(Self { template, moves })
+        Some(Self { template, moves, end })
     }
 
-    /// `None` on any error: the general way then finds it again, in the format's order, and locates it.
-    #[inline]
-    pub(super) fn read(&self, layout: &Layout, record: &[u8], out: &mut [u8]) -> Option<usize> {
+    pub(super) fn end(&self) -> usize {
+        self.end
+    }
+
+    /// Leaves `cursor` at the field [`end`](Self::end). `None` on any error.
+    #[inline(always)]
+    pub(super) fn read(&self, layout: &Layout, cursor: &mut Cursor<'_>, out: &mut [u8]) -> Option<usize> {
         let out = out.get_mut(..self.template.len())?;
         out.copy_from_slice(&self.template);
-        let mut cursor = Cursor::new(record);
         for it in &self.moves {
             cursor.skip_simple(it.simple_fields).ok()?;
             match &it.kind {
@@ -97,17 +114,17 @@ impl FlatRead {
                     // A null value is a blank, so it needs no case of its own.
                     let text = match cursor.short_value() {
                         Some(text) => text,
-                        None => stored(&mut cursor, &it.slot)?,
+                        None => stored(cursor, &it.slot)?,
                     };
                     let len = text.len().min(it.place.end - it.place.start);
                     copy_short(&text[..len], &mut out[it.place.start..][..len]);
                 }
-                Kind::Convert(conversion) => match stored(&mut cursor, &it.slot)? {
+                Kind::Convert(conversion) => match stored(cursor, &it.slot)? {
                     [] => {}
                     value => _ = conversion.to_buffer(value, &mut out[it.place.clone()]).ok()?,
                 },
                 Kind::SkipField => cursor.skip_field(&it.slot).ok()?,
-                Kind::SkipGroup => layout.skip(&mut cursor, it.slot.members()).ok()?,
+                Kind::SkipGroup => layout.skip(cursor, it.slot.members()).ok()?,
             }
         }
         Some(out.len())
@@ -116,7 +133,7 @@ impl FlatRead {
 
 /// The next value, unless it is SQL NULL or malformed.
 #[inline(always)]
-fn stored<'a>(cursor: &mut Cursor<'a>, slot: &Slot) -> Option<&'a [u8]> {
+pub(super) fn stored<'a>(cursor: &mut Cursor<'a>, slot: &Slot) -> Option<&'a [u8]> {
     if let Ok(Value::Stored(value)) = cursor.single(slot) { Some(value) } else { None }
 }
 

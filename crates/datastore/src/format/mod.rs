@@ -4,6 +4,7 @@ mod condition;
 mod flat_read;
 mod flat_update;
 mod long_value;
+mod ordered_read;
 mod read;
 mod resolve;
 mod step;

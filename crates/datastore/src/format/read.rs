@@ -6,8 +6,8 @@ use nucleus_acb::{BufferKind, Fault, FieldName, Response};
 use nucleus_buffers::{Conversion, Dialect, Encoding, FormatBuffer, Index, IndexRange, Selection};
 
 use super::condition::Criterion;
-use super::flat_read::FlatRead;
 use super::long_value;
+use super::ordered_read::OrderedRead;
 use super::resolve::{Purpose, Resolver};
 use super::step::{Action, Part, Step, Steps, Transfer};
 use super::table::{Needs, Table, Values};
@@ -36,11 +36,16 @@ struct Choice {
     criterion: Option<Criterion>,
     steps: Steps,
     needs: Needs,
-    flat: Option<FlatRead>,
+    ordered: Option<OrderedRead>,
 }
 
 impl Choice {
-    fn compile(layout: &Layout, selection: &Selection, resolver: &mut Resolver<'_>) -> Result<Self, Fault> {
+    fn compile(
+        layout: &Layout,
+        selection: &Selection,
+        resolver: &mut Resolver<'_>,
+        dialect: Dialect,
+    ) -> Result<Self, Fault> {
         let criterion = selection.condition.as_ref().map(|it| Criterion::compile(layout, it)).transpose()?;
         resolver.touched.extend(criterion.as_ref().map(|it| it.field));
         let steps = resolver.list(&selection.elements)?;
@@ -53,7 +58,8 @@ impl Choice {
                 _ => needed.push(part.field),
             }
         }
-        Ok(Self { criterion, needs: Needs::new(layout, needed), flat: FlatRead::new(layout, &steps), steps })
+        let ordered = OrderedRead::new(layout, &steps.list, dialect);
+        Ok(Self { criterion, needs: Needs::new(layout, needed), ordered, steps })
     }
 }
 
@@ -66,7 +72,7 @@ impl ReadPlan {
             resolver.touched.extend(0..layout.len());
         } else {
             for selection in format.selections() {
-                choices.push(Choice::compile(layout, selection, &mut resolver)?);
+                choices.push(Choice::compile(layout, selection, &mut resolver, encoding.dialect())?);
             }
         }
         Ok(Self {
@@ -113,8 +119,9 @@ impl ReadPlan {
         lob_position: Option<u64>,
         out: &mut [u8],
     ) -> Result<usize, RecordError> {
-        if let ([Choice { criterion: None, flat: Some(flat), .. }], None) = (&self.choices[..], lob_position)
-            && let Some(len) = flat.read(&self.layout, record, out)
+        if let ([Choice { criterion: None, ordered: Some(ordered), .. }], None) =
+            (&self.choices[..], lob_position)
+            && let Some(len) = ordered.read(&self.layout, record, out)
         {
             return Ok(len);
         }
@@ -267,13 +274,11 @@ impl Reader<'_> {
         let slot = layout.slot(part.field);
         let value = found.unwrap_or(Value::NULL);
         let is_sql_null = found.is_none() && slot.nullable;
-        // The clients for open systems cannot ask for an indicator, and expect the null value.
         // An occurrence past the count reads as nulls, whatever the options of its fields.
-        let needs_indicator = is_sql_null
-            && self.plan.dialect == Dialect::Mainframe
-            && !(slot.is_periodic() && spot.occurrence > self.table.occurrences(slot));
+        let needs_indicator =
+            is_sql_null && !(slot.is_periodic() && spot.occurrence > self.table.occurrences(slot));
         Ok(match &part.action {
-            Action::Value(transfer) if needs_indicator && !transfer.has_indicator => {
+            Action::Value(transfer) if needs_indicator && !transfer.reads_null => {
                 return Err(Fault::new(Response::CONVERSION_FAILED, 10).into());
             }
             Action::Value(transfer) => long_value::whole(value, &transfer.conversion, false, self.lobs, out)?,
@@ -329,7 +334,7 @@ fn first(out: &mut [u8], len: usize) -> Result<&mut [u8], Fault> {
 }
 
 #[inline]
-fn write_count(count: u16, conversion: &Conversion, out: &mut [u8]) -> Result<usize, Fault> {
+pub(super) fn write_count(count: u16, conversion: &Conversion, out: &mut [u8]) -> Result<usize, Fault> {
     let stored = &count.to_be_bytes()[count.leading_zeros() as usize / 8..];
     conversion.to_buffer(stored, out).map_err(|fault| match fault.response() {
         Response::CONVERSION_FAILED => Fault::new(fault.response(), 9),

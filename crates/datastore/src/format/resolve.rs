@@ -310,7 +310,10 @@ impl<'a> Resolver<'a> {
             None
         };
         let has_indicator = self.indicated.contains(&field.name);
-        Ok(Transfer { conversion, prefix_len: ty.prefix_len(), has_indicator, unknown_if_zero })
+        // The Go and Node clients spell out every length and format, and cannot ask for an indicator.
+        let is_spelled_out = overrides.length.is_some() && overrides.format.is_some();
+        let reads_null = has_indicator || is_spelled_out && self.encoding.dialect() == Dialect::Open;
+        Ok(Transfer { conversion, prefix_len: ty.prefix_len(), has_indicator, reads_null, unknown_if_zero })
     }
 
     fn integer(&self, len: usize) -> Integer {

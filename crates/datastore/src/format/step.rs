@@ -67,6 +67,8 @@ pub(super) struct Transfer {
     pub(super) prefix_len: usize,
     /// Whether the list has an `S` element for the field.
     pub(super) has_indicator: bool,
+    /// Whether an SQL NULL reads as the null value rather than response 55.
+    pub(super) reads_null: bool,
     /// For an NC date or time in which zero means "unknown": reads the number as it stands in the buffer.
     pub(super) unknown_if_zero: Option<Box<Conversion>>,
 }

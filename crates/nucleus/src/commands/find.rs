@@ -3,8 +3,9 @@
 use std::sync::Arc;
 
 use nucleus_acb::{Command, FileNumber, Isn, Response};
-use nucleus_asso::IsnSet;
+use nucleus_asso::{IsnSet, Summary};
 use nucleus_buffers::{Link, SearchBuffer};
+use nucleus_datastore::SearchTerm;
 use smallvec::smallvec;
 
 use super::access::Intent;
@@ -94,10 +95,9 @@ impl<'a, L: Layers> Run<'a, '_, L> {
             let above = run.call.isn_lower_limit();
             let mut isns = match &compiled.plans[0] {
                 SearchPlan::Plain(node) => {
-                    let test = run.bind(node, file.number(), &mut 0)?;
                     // The count and the first ISN stand in the tree.
-                    if let Some((list, key)) = search.single_key(&test).filter(|_| above == 0) {
-                        match file.read()?.lists[list].summary(key)? {
+                    if let Some((term, list)) = node.single_value(&file.definition).filter(|_| above == 0) {
+                        match run.summary(&file, term, list)? {
                             None => return Ok(Found::List(Isns::Ascending(IsnSet::new()))),
                             Some(summary) if summary.count == 1 || !wants_list && order.is_none() => {
                                 return Ok(Found::Summary(summary));
@@ -105,7 +105,7 @@ impl<'a, L: Layers> Run<'a, '_, L> {
                             Some(_) => {}
                         }
                     }
-                    search.find(test)?
+                    search.find(run.bind(node, file.number(), &mut 0)?)?
                 }
                 SearchPlan::Coupled(buffer) => run.find_across_files(file.number(), buffer)?,
             };
@@ -121,11 +121,19 @@ impl<'a, L: Layers> Run<'a, '_, L> {
     pub(super) fn find_by_key(&mut self, file: &Access<L>, name: &str) -> Outcome<Isn> {
         let compiled = self.search_plan(file)?;
         let SearchPlan::Plain(node) = &compiled.plans[0] else { return Err(invalid(None, 0)) };
-        let test = self.bind(node, file.number(), &mut 0)?;
         let is_named =
-            |&(list, _): &(usize, _)| file.definition.descriptors.list()[list].name.as_str() == name;
-        let (list, key) = self.searching(file).single_key(&test).filter(is_named).ok_or(invalid(None, 0))?;
-        Ok(file.read()?.lists[list].summary(key)?.ok_or(Response::ISN_INVALID)?.first)
+            |&(_, list): &(_, usize)| file.definition.descriptors.list()[list].name.as_str() == name;
+        let (term, list) = node.single_value(&file.definition).filter(is_named).ok_or(invalid(None, 0))?;
+        Ok(self.summary(file, term, list)?.ok_or(Response::ISN_INVALID)?.first)
+    }
+
+    /// What an inverted list says of the value in the value buffer.
+    #[inline]
+    fn summary(&mut self, file: &Access<L>, term: &SearchTerm, list: usize) -> Outcome<Option<Summary>> {
+        let key = &mut self.user.scratch.key;
+        key.clear();
+        term.key(self.call.sent(self.call.value), &mut 0, key)?;
+        Ok(file.read()?.lists[list].summary(key)?)
     }
 
     #[cold]

@@ -30,7 +30,7 @@ impl<L: Layers> Search<'_, L> {
 
     /// The descriptor and key, if `test` asks for exactly one entry of an inverted list.
     #[inline]
-    pub(crate) fn single_key<'t>(&self, test: &'t Test<'_>) -> Option<(usize, &'t [u8])> {
+    fn single_key<'t>(&self, test: &'t Test<'_>) -> Option<(usize, &'t [u8])> {
         let Test::Term(term, ranges) = test else { return None };
         let list =
             term.descriptor().filter(|&list| !self.file.definition.descriptors.list()[list].periodic)?;

@@ -31,6 +31,21 @@ pub(crate) enum Node {
     Any(Vec<Node>),
 }
 
+impl Node {
+    /// The term and its inverted list, if the node asks for one value of a descriptor that is not periodic.
+    #[inline]
+    pub(crate) fn single_value(&self, definition: &Definition) -> Option<(&SearchTerm, usize)> {
+        let Self::Span { interval, .. } = self else { return None };
+        let IntervalPlan { from: End { term, comparator: None | Some(Comparator::Eq), .. }, to: None } =
+            &**interval
+        else {
+            return None;
+        };
+        let list = term.descriptor().filter(|&list| !definition.descriptors.list()[list].periodic)?;
+        Some((term, list))
+    }
+}
+
 pub(crate) struct IntervalPlan {
     pub(crate) from: End,
     pub(crate) to: Option<End>,

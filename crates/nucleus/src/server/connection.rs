@@ -53,6 +53,7 @@ fn exchange<L: Layers, S: AsFd + Send + Sync + 'static>(
             Request::Call(call) => {
                 let (session, _) = user.as_mut().ok_or(FrameError::NotConnected)?;
                 send(patience, stream, responder.answer(call, |acbx, buffers| session.call(acbx, buffers))?)?;
+                responder.sent();
             }
             // A repeated connect keeps the session, and so the architecture that it began with.
             Request::Connect(hello) => {

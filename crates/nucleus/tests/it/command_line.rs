@@ -303,6 +303,54 @@ fn a_thousand_users_work_at_once() {
 }
 
 #[test]
+fn calls_past_the_limits_are_refused_under_a_memory_cap() {
+    let place = Place::new();
+    let nested = Fdt::parse("1,GC,PE \n 2,CB,10,A,MU,NU \n 1,LB,0,A,LB,NU").unwrap();
+    Database::open(&place.folder).unwrap().define(13, nested).unwrap();
+    let server = place.serve_limited("-d 262144", "");
+    let mut wire = Wire::connect(&server.address);
+    wire.ok(&Call::go("N1").file(13).input('F', "."));
+    let read = |format: &str| Call::go("L1").file(13).isn(1).input('F', format);
+    let update = |format: &str| Call::go("A1").file(13).isn(1).input('F', format).input('R', "X");
+    let search = format!("{}AA.", "AA,O,".repeat(16_384));
+    for (call, response) in [
+        (read("CB1-65534(1-65534).").output('R', 1 << 20), 53),
+        (update("CB1-65534(1-65534)."), 53),
+        (read("LB(1,2000000000).").output('R', 100), 53),
+        (read(&format!("{}1X.", "1X,".repeat(65_535))).output('R', 1 << 17), 42),
+        (read("GCC.").output('R', 2_000_000_000), 152),
+        (Call::go("S1").input('S', &search).input('V', "OLD"), 61),
+    ] {
+        assert_eq!(wire.call(&call).response(), response);
+    }
+
+    // Each of these claims a quarter of the cap for a frame that never comes.
+    let mut claimants: Vec<_> = (0..20).map(|_| Wire::connect(&server.address)).collect();
+    for claimant in &mut claimants {
+        let mut frame = claimant.frame(7, &[0; 100]);
+        frame[8..12].copy_from_slice(&(60_u32 << 20).to_be_bytes());
+        claimant.send(&frame);
+    }
+    // These offer as much room for a reply of eight bytes.
+    let mut readers: Vec<_> = (0..20).map(|_| Wire::connect(&server.address)).collect();
+    for reader in &mut readers {
+        assert_eq!(
+            reader.ok(&Call::go("L1").isn(1).input('F', "AA.").output('R', 60 << 20)).record(),
+            b"OLD     "
+        );
+    }
+    read_first(&mut wire);
+
+    let generous = place.home.path().join("generous");
+    Database::create(&generous).unwrap();
+    let server =
+        Place { home: TempDir::new().unwrap(), folder: generous }.serve_limited("-d 262144", "--set LU=2G");
+    let mut wire = Wire::connect(&server.address);
+    assert_eq!(wire.call(&Call::go("LF").output('R', 1 << 30)).response(), 88);
+    assert_eq!(wire.call(&Call::go("LF").output('R', 100)).response(), 17);
+}
+
+#[test]
 fn silent_connections_leave_files_for_users_and_for_the_log() {
     let place = Place::new();
     let server = place.serve_limited("-n 64", "");

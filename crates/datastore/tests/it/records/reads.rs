@@ -35,9 +35,10 @@ fn worked_examples() {
         record.reads(format, expected);
     }
     assert_eq!(code(record.read("AB,1,U.")), (55, 0));
-    record.reads("NF.", "00 00");
+    assert_eq!(code(record.read("NF.")), (55, 10));
+    record.reads("NF,2,F.", "00 00");
     let mainframe = record.encoded(Encoding::default().with_dialect(Dialect::Mainframe));
-    assert_eq!(code(mainframe.read("NF.")), (55, 10));
+    assert_eq!(code(mainframe.read("NF,2,F.")), (55, 10));
     Record::new(FILE_ONE).with("AB.", "00 5D").reads("(AB<0)AB,(AB=25,30)AA,2.", "00 5D");
 }
 
