@@ -89,11 +89,14 @@ impl Pair<'_> {
         Ok(())
     }
 
+    /// `None` if it does not answer.
+    fn is_standby(&self, node: usize) -> Option<bool> {
+        self.servers[node].as_ref()?;
+        Some(bank::connect(&[&self.addresses[node]], CLIENT_PATIENCE).ok()?.link().server()?.standby)
+    }
+
     fn is_primary(&self, node: usize) -> bool {
-        let is_primary =
-            |mut teller: bank::Teller| teller.link().server().is_some_and(|server| !server.standby);
-        self.servers[node].is_some()
-            && bank::connect(&[&self.addresses[node]], CLIENT_PATIENCE).is_ok_and(is_primary)
+        self.is_standby(node) == Some(false)
     }
 
     /// Waits for one primary, one standby and some transfers, and returns the primary. A node that has
@@ -113,7 +116,7 @@ impl Pair<'_> {
                 self.workshop.copy(&self.folders[primary], &self.folders[1 - primary])?;
                 self.start(1 - primary, "--follow")?;
             }
-            Ok(clients.count() >= wanted)
+            Ok(clients.count() >= wanted && self.is_standby(1 - primary) == Some(true))
         })?;
         Ok(primary)
     }

@@ -35,6 +35,8 @@ mod verify;
 use std::process::ExitCode;
 
 use clap::Parser;
+use tracing_subscriber::filter::{LevelFilter, Targets};
+use tracing_subscriber::prelude::*;
 
 use self::console::Console;
 use self::failure::{Failure, Outcome};
@@ -131,7 +133,7 @@ struct Arguments {
     /// How much to log on standard error: off, error, warn, info, debug or trace [default: info for
     /// serve, otherwise warn]
     #[arg(long, global = true, value_name = "LEVEL", display_order = 900)]
-    log_level: Option<tracing::level_filters::LevelFilter>,
+    log_level: Option<LevelFilter>,
 }
 
 /// Runs the command that this process's arguments name.
@@ -139,11 +141,16 @@ pub fn main() -> ExitCode {
     let Arguments { command, log_level } = Arguments::parse();
     let usual =
         if matches!(command, Command::Serve(_)) { tracing::Level::INFO } else { tracing::Level::WARN };
+    let level = log_level.unwrap_or(usual.into());
+    // The NATS client tells of every attempt to connect; we say once that replication is held up.
+    let of_nats = if level >= LevelFilter::DEBUG { level } else { LevelFilter::OFF };
     tracing_subscriber::fmt()
-        .with_max_level(log_level.unwrap_or(usual.into()))
+        .with_max_level(level)
         .with_target(false)
         .with_writer(std::io::stderr)
         .log_internal_errors(false)
+        .finish()
+        .with(Targets::new().with_default(level).with_target("async_nats", of_nats))
         .init();
 
     let console = local::console();
