@@ -1,8 +1,10 @@
 //! Publishing, following and failing over, on a stream in memory.
 
+use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::SeqCst;
 use std::time::Instant;
 
+use nucleus::Alteration::{Add, Invert, Release};
 use nucleus::Secret;
 use nucleus::replication::{Replication, Role, Status};
 use nucleus_blocks::{PowerLoss, SimDisk};
@@ -137,6 +139,27 @@ fn a_follower_gets_all_that_is_committed_and_refuses_updates() {
     let feed = primary.feed(None).unwrap();
     assert_eq!(feed, listed(live, Listing::changes())[1..]);
     assert_eq!(primary.feed(feed[3]["position"].as_u64()).unwrap(), feed[4..]);
+}
+
+#[test]
+fn a_follower_repeats_alterations_and_outlasts_a_compaction() {
+    let (primary, backup) = Node::primary(options());
+    let (live, go_on) = (&primary.database, &AtomicBool::new(false));
+    let follower = primary.follower(&backup, options()).unwrap();
+    let isn = add(live, 1, "ANN", 10);
+    live.alter(1, &[Release("BA"), Add("1,CI,8,A,NU ; CITY")], &[], go_on).unwrap();
+    add(live, 1, "BOB", 20);
+    live.alter(1, &[Invert("BA"), Invert("CI")], &[], go_on).unwrap();
+    live.compact(1, go_on).unwrap();
+    let mut client = live.client();
+    client.update(1, isn, &Record::new().with("CI", "OSLO")).unwrap();
+    client.commit().unwrap();
+
+    follower.catch_up_with(&primary);
+    assert_accounts(&follower.database, 1, &[("ANN", 10), ("BOB", 20)]);
+    let counts = follower.database.verify(&[]).unwrap();
+    assert_eq!(counts[0].entries, 5, "two names, two balances and a city");
+    assert_eq!(primary.feed(None).unwrap().iter().nth_back(1).unwrap()["after"]["CITY"], "OSLO");
 }
 
 #[test]
