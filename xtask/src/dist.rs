@@ -24,16 +24,8 @@ pub(crate) struct Dist {
 impl Dist {
     pub(crate) fn run(self) -> Result {
         let (profile, folder) = if self.debug { ("dev", "debug") } else { ("release", "release") };
-        run(cargo().args([
-            "build",
-            "--locked",
-            "--profile",
-            profile,
-            "-p",
-            "nucleus",
-            "-p",
-            "nucleus-adalnk",
-        ]))?;
+        let packages = ["-p", "nucleus", "-p", "nucleus-adalnk", "--features", "nucleus/parquet"];
+        run(cargo().args(["build", "--locked", "--profile", profile]).args(packages))?;
         let (built, dist) = (target_folder().join(folder), target_folder().join("dist"));
         let (version, arch, os) = (env!("CARGO_PKG_VERSION"), std::env::consts::ARCH, std::env::consts::OS);
         let name = format!("nucleus-{version}-{arch}-{os}{}", if self.debug { "-debug" } else { "" });

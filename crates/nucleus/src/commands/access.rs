@@ -74,9 +74,7 @@ impl<L: Layers> Access<L> {
         plain: &'r [u8],
         scratch: &'r mut Vec<u8>,
     ) -> Outcome<&'r [u8]> {
-        let Some(cipher) = &self.cipher else { return Ok(plain) };
-        cipher.seal(area, isn, plain, scratch)?;
-        Ok(scratch)
+        crate::security::cipher::stored(self.cipher.as_deref(), area, isn, plain, scratch)
     }
 
     pub(crate) fn pieces<'a>(&'a self, data: &'a FileData<L>) -> Pieces<'a, L> {

@@ -81,6 +81,20 @@ fn identity(area: Area, isn: Isn) -> [u8; 5] {
     [u8::from(area == Area::Lob), a, b, c, d]
 }
 
+/// What is stored for a record or piece: itself, or `scratch` after ciphering.
+#[inline]
+pub(crate) fn stored<'a>(
+    cipher: Option<&Cipher>,
+    area: Area,
+    isn: Isn,
+    plain: &'a [u8],
+    scratch: &'a mut Vec<u8>,
+) -> Outcome<&'a [u8]> {
+    let Some(cipher) = cipher else { return Ok(plain) };
+    cipher.seal(area, isn, plain, scratch)?;
+    Ok(scratch)
+}
+
 /// The compressed record behind `stored`: itself, or `scratch` after deciphering.
 #[inline]
 pub(crate) fn plain<'a>(

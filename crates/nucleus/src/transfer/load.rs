@@ -131,7 +131,7 @@ impl<L: Layers> Job<'_, L> {
         plain: &'r [u8],
         scratch: &'r mut Vec<u8>,
     ) -> Outcome<&'r [u8]> {
-        self.cipher.map_or(Ok(plain), |cipher| cipher.seal(area, isn, plain, scratch).map(|()| &scratch[..]))
+        crate::security::cipher::stored(self.cipher, area, isn, plain, scratch)
     }
 }
 

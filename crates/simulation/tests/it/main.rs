@@ -1,6 +1,6 @@
 //! The quick part of the simulation, and the cases of damage that deserve a name.
 
-#![allow(clippy::unwrap_used, reason = "helpers of tests")]
+#![allow(clippy::unwrap_used, reason = "a test fails by panicking")]
 
 mod damage;
 mod exits;

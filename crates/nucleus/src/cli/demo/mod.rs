@@ -159,6 +159,7 @@ fn send_off(stage: &Stage<'_>, kept: Option<&Path>) -> Outcome {
     };
     let next = [
         (format!("serve {folder}"), "serve it at adatcp://127.0.0.1:60001"),
+        (format!("shell {folder}"), "search and change it at a prompt"),
         (format!("unload {folder} {FILE}"), "print its records as JSON Lines"),
         ("--help".into(), "create, define and load your own"),
     ];
