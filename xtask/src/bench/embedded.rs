@@ -188,6 +188,7 @@ impl Contest {
             (format!("{city:20}{department}").into_bytes(), vec![city.into(), department.into()])
         };
         let at_place = "city = ? AND department = ?";
+        self.sqlite.plan_by_value(true)?;
         self.counts(report, (TWO_TERMS, STAFF, "AE,D,AH.", at_place), (400 / fewer, 1), place)?;
         self.counts(
             report,
@@ -207,6 +208,7 @@ impl Contest {
             let title = data::title(shape.draw(rng, data::TITLES));
             (format!("{title:25}").into_bytes(), vec![title.into()])
         })?;
+        self.sqlite.plan_by_value(false)?;
         if report.wants(SUPER) {
             adabas::load(&self.database, WITH_SUPER, adabas::fdt(shape, true)?, &self.input)?;
             self.sqlite

@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use rusqlite::config::DbConfig;
 use rusqlite::types::Value;
 use rusqlite::{Connection, Row, Statement, params, params_from_iter};
 
@@ -67,7 +68,15 @@ impl Sqlite {
             "ANALYZE; PRAGMA journal_mode=WAL; PRAGMA synchronous=FULL; PRAGMA cache_size=-1048576;
              PRAGMA mmap_size=17179869184; PRAGMA temp_store=MEMORY",
         )?;
-        Ok(Self { connection, nested: shape == Shape::Nested })
+        let sqlite = Self { connection, nested: shape == Shape::Nested };
+        sqlite.plan_by_value(false)?;
+        Ok(sqlite)
+    }
+
+    /// Lets SQLite plan a prepared statement anew for each value. That pays for a long search over
+    /// skewed values, and would take several times as long as a short lookup itself.
+    pub(super) fn plan_by_value(&self, anew: bool) -> Result {
+        Ok(self.connection.set_db_config(DbConfig::SQLITE_DBCONFIG_ENABLE_QPSG, !anew).map(drop)?)
     }
 
     /// Runs `query` once for each set of parameters, all in one transaction, and digests the records.
@@ -161,7 +170,7 @@ impl Sqlite {
     }
 
     pub(super) fn checkpoint(&self) -> Result {
-        Ok(self.connection.execute_batch("PRAGMA wal_checkpoint(FULL)")?)
+        Ok(self.connection.execute_batch("PRAGMA wal_checkpoint(RESTART)")?)
     }
 }
 

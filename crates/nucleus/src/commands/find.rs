@@ -10,7 +10,7 @@ use smallvec::smallvec;
 
 use super::access::Intent;
 use super::call::ascii;
-use super::lists::Found;
+use super::lists::{Found, Wanted};
 use super::{Access, Run};
 use crate::clock::NANOS_PER_SECOND;
 use crate::engine::catalog::Coupling;
@@ -86,7 +86,7 @@ impl<'a, L: Layers> Run<'a, '_, L> {
     pub(super) fn find(&mut self, command: Command) -> Outcome {
         let holding = command == Command::S4;
         let file = self.access(Intent::read(holding))?;
-        self.deliver_search(&file, holding, |run, wants_list| {
+        self.deliver_search(&file, holding, |run, wanted| {
             let compiled = run.search_plan(&file)?;
             let (additions1, descending) = (run.call.acbx.additions1, run.call.option(2) == b'D');
             let order =
@@ -97,9 +97,9 @@ impl<'a, L: Layers> Run<'a, '_, L> {
                 SearchPlan::Plain(node) => {
                     // The count and the first ISN stand in the tree.
                     if let Some((term, list)) = node.single_value(&file.definition).filter(|_| above == 0) {
-                        match run.summary(&file, term, list)? {
+                        match run.summary(&file, term, list, wanted)? {
                             None => return Ok(Found::List(Isns::Ascending(IsnSet::new()))),
-                            Some(summary) if summary.count == 1 || !wants_list && order.is_none() => {
+                            Some(summary) if summary.count == 1 || !wanted.list && order.is_none() => {
                                 return Ok(Found::Summary(summary));
                             }
                             Some(_) => {}
@@ -124,16 +124,28 @@ impl<'a, L: Layers> Run<'a, '_, L> {
         let is_named =
             |&(_, list): &(_, usize)| file.definition.descriptors.list()[list].name.as_str() == name;
         let (term, list) = node.single_value(&file.definition).filter(is_named).ok_or(invalid(None, 0))?;
-        Ok(self.summary(file, term, list)?.ok_or(Response::ISN_INVALID)?.first)
+        Ok(self.summary(file, term, list, Wanted::default())?.ok_or(Response::ISN_INVALID)?.first)
     }
 
     /// What an inverted list says of the value in the value buffer.
     #[inline]
-    fn summary(&mut self, file: &Access<L>, term: &SearchTerm, list: usize) -> Outcome<Option<Summary>> {
+    fn summary(
+        &mut self,
+        file: &Access<L>,
+        term: &SearchTerm,
+        list: usize,
+        wanted: Wanted,
+    ) -> Outcome<Option<Summary>> {
         let key = &mut self.user.scratch.key;
         key.clear();
         term.key(self.call.sent(self.call.value), &mut 0, key)?;
-        Ok(file.read()?.lists[list].summary(key)?)
+        let data = file.read()?;
+        let summary = data.lists[list].summary(key)?;
+        // The record's cache miss then passes while the reply is being set up.
+        if let Some(summary) = summary.filter(|_| wanted.record) {
+            data.records.prefetch(&[summary.first]);
+        }
+        Ok(summary)
     }
 
     #[cold]

@@ -20,6 +20,13 @@ use crate::user::formats::{Compiled, is_blank};
 use crate::user::holds::hold_key;
 use crate::user::isn_list::{IsnList, Isns};
 
+/// What the caller wants besides the count and the first ISN.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Wanted {
+    pub(super) list: bool,
+    pub(super) record: bool,
+}
+
 /// The result of a search.
 pub(super) enum Found {
     /// All that the caller wants, or all there is.
@@ -44,14 +51,13 @@ struct FirstRecord {
 }
 
 impl<L: Layers> Run<'_, '_, L> {
-    /// For S1, S2 and S4, which may read and hold the first record. `search` is told whether more
-    /// than the count and the first ISN is wanted.
+    /// For S1, S2 and S4, which may read and hold the first record.
     #[inline]
     pub(super) fn deliver_search(
         &mut self,
         file: &Access<L>,
         holding: bool,
-        search: impl FnMut(&mut Self, bool) -> Outcome<Found>,
+        search: impl FnMut(&mut Self, Wanted) -> Outcome<Found>,
     ) -> Outcome {
         let id = self.command_id()?;
         let has_format = self.call.pairs.iter().any(|pair| !is_blank(self.call.sent(pair.format)));
@@ -77,7 +83,7 @@ impl<L: Layers> Run<'_, '_, L> {
         file: &Access<L>,
         id: Option<CommandId>,
         first: &FirstRecord,
-        mut search: impl FnMut(&mut Self, bool) -> Outcome<Found>,
+        mut search: impl FnMut(&mut Self, Wanted) -> Outcome<Found>,
     ) -> Outcome {
         if let Some(id) = id {
             // Paging through a list that is lost must not look like a search from its start.
@@ -94,13 +100,14 @@ impl<L: Layers> Run<'_, '_, L> {
             return self.with_slot(id, |run, slot| run.page(file, first, slot));
         }
         let replaces = kept.is_some();
-        let wants_list = id.is_some() || self.call.space(self.call.isn).len() >= 8;
+        let list = id.is_some() || self.call.space(self.call.isn).len() >= 8;
+        let wanted = Wanted { list, record: first.format.is_some() };
 
         // The old list stays until the new one is there, as the search may name it.
         let mut missing = None;
         let found = loop {
             let changes = if first.hold.is_some() { file.read()?.changes } else { 0 };
-            let found = search(self, wants_list)?;
+            let found = search(self, wanted)?;
             let Some(isn) = found.first() else { break found };
             // A hold is good only if the record cannot have changed since it was found.
             if let Some(request) = first.hold
