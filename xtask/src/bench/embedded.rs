@@ -60,7 +60,7 @@ pub(super) fn write_input(
     Ok(path)
 }
 
-pub(super) fn folder_bytes(folder: &Path) -> Result<f64> {
+fn folder_bytes(folder: &Path) -> Result<f64> {
     std::fs::read_dir(folder)?.map(|entry| Ok(entry?.metadata()?.len() as f64)).sum()
 }
 

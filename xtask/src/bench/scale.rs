@@ -11,7 +11,7 @@ use nucleus::{Database, Options, Session};
 use super::Result;
 use super::adabas::{self, Program, STAFF, call, control_block, end_transaction};
 use super::data::{self, Digest, Employee, Shape};
-use super::embedded::{folder_bytes, write_input};
+use super::embedded::write_input;
 use super::report::{Figure, Unit, show};
 
 fn time(nanos: f64) -> String {
@@ -217,6 +217,6 @@ pub(super) fn run(folder: &Path, records: u32, runs: usize) -> Result {
         println!("{row}");
     }
     println!();
-    // The large database has lost a fifth of its records, and gained free blocks; ten small ones are its size when loaded.
-    child(folder, 10 * records, "pool-bytes", folder_bytes(&folder.join("small"))? as u64)
+    // The database is a little larger than its input, so this is less than a tenth of it.
+    child(folder, 10 * records, "pool-bytes", folder.join("large.csv").metadata()?.len() / 10)
 }
