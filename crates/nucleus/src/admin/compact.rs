@@ -98,7 +98,7 @@ fn catch_up<L: Layers>(online: &Online<'_, L>, data: &FileData<L>, copy: &mut Fi
         }
         let keys = DescriptorChanges::parse(&touch.descriptors);
         for (name, added, key) in keys.ok_or_else(|| unreadable("bad descriptor values in a change"))? {
-            let Some(at) = copy.names.iter().position(|&known| known == name) else { continue };
+            let Some(at) = copy.list_of(name) else { continue };
             store.reserve(16)?;
             if added { copy.lists[at].insert(key, isn) } else { copy.lists[at].remove(key, isn) }?;
         }

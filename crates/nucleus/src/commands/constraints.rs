@@ -65,7 +65,7 @@ fn stored_value(
 
 /// A record that has the value `key` in a descriptor.
 fn record_with<L: Layers>(data: &FileData<L>, name: FieldName, key: &[u8]) -> Outcome<Option<Isn>> {
-    let Some(list) = data.names.iter().position(|&known| known == name) else { return Ok(None) };
+    let Some(list) = data.list_of(name) else { return Ok(None) };
     let mut found = None;
     for range in KeyRanges::from_comparator(Comparator::Eq, key).iter() {
         data.lists[list].entries(range, Direction::Ascending, None, |_, isn| {
@@ -249,7 +249,7 @@ impl<L: Layers> Run<'_, '_, L> {
             return Ok(());
         };
         let data = file.content.read();
-        let Some(list) = data.names.iter().position(|&known| known == name) else { return Ok(()) };
+        let Some(list) = data.list_of(name) else { return Ok(()) };
         let is_shared = is_shared(&data.lists[list], descriptor, key, None)?;
         let value = Reserved::Value(number, name, unique_part(descriptor, key));
         let is_reserved = data.lists[list].summary(key)?.is_some()

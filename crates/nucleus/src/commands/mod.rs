@@ -31,6 +31,7 @@ pub(crate) use self::call::Call;
 pub(crate) use self::event_log::EventSequence;
 pub(crate) use self::histogram::ValueSequence;
 pub(crate) use self::open::user_id;
+pub(crate) use self::read::LOOKAHEAD;
 pub(crate) use self::read_logical::LogicalSequence;
 pub(crate) use self::read_physical::PhysicalSequence;
 pub(crate) use self::writer::{Target, is_shared};
@@ -221,6 +222,6 @@ impl Slot {
     }
 }
 
-fn shutting_down() -> Failure {
+pub(crate) fn shutting_down() -> Failure {
     Failure::new(Response::NOT_ACTIVE, 3)
 }

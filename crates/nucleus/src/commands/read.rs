@@ -18,7 +18,7 @@ use crate::user::holds::hold_key;
 /// Records read before the latch is yielded to a waiting update.
 const RECORDS_PER_LATCH: usize = 256;
 /// Records whose cache misses are overlapped.
-pub(super) const LOOKAHEAD: usize = 32;
+pub(crate) const LOOKAHEAD: usize = 32;
 
 /// The reader's answer to an offered record.
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -168,7 +168,7 @@ impl<L: Layers> FileData<L> {
         damage: OnDamage,
     ) -> Result<()> {
         // A descriptor may have been released since an open transaction logged a key for it.
-        let Some(at) = self.names.iter().position(|&known| known == name) else { return Ok(()) };
+        let Some(at) = self.list_of(name) else { return Ok(()) };
         let list = &mut self.lists[at];
         match if added { list.insert(key, change.isn) } else { list.remove(key, change.isn) } {
             Err(error @ StorageError::Damaged { .. }) if damage == OnDamage::BreakList => {
@@ -208,6 +208,11 @@ impl<L: Layers> FileData<L> {
             self.moves += 1;
         }
         Ok(placed)
+    }
+
+    /// The place in `lists` of a descriptor's inverted list.
+    pub(crate) fn list_of(&self, name: FieldName) -> Option<usize> {
+        self.names.iter().position(|&known| known == name)
     }
 
     /// The records that moved since `moves` had this value, unless they are too many to remember.

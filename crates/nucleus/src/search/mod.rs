@@ -13,7 +13,7 @@ pub(crate) mod test;
 
 use nucleus_acb::{BufferKind, Fault, FieldName, Response};
 
-use crate::commands::Access;
+use crate::commands::{Access, shutting_down};
 use crate::engine::Engine;
 use crate::error::{Failure, Outcome};
 use crate::layers::Layers;
@@ -30,7 +30,7 @@ impl<L: Layers> Search<'_, L> {
     /// Asked between the slices of long work.
     fn check_time(&self) -> Outcome {
         if !self.engine.is_active() {
-            Err(Failure::new(Response::NOT_ACTIVE, 3))
+            Err(shutting_down())
         } else if self.engine.clock.nanos() > self.deadline {
             Err(Response::SEARCH_TIMEOUT.into())
         } else {

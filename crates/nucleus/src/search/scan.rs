@@ -10,14 +10,13 @@ use nucleus_datastore::Position;
 
 use super::Search;
 use super::test::Test;
+use crate::commands::LOOKAHEAD;
 use crate::error::Outcome;
 use crate::layers::{Layers, RecordLayer};
 
 /// The slices of work between which the latch is yielded.
 const BLOCKS_PER_LATCH: u32 = 32;
 const RECORDS_PER_LATCH: usize = 1024;
-/// Records whose cache misses are overlapped.
-const LOOKAHEAD: usize = 32;
 /// Less than this is scanned before another thread has started.
 const BLOCKS_PER_THREAD: u32 = 256;
 /// A record read by ISN costs about as much as this many in a scan.
